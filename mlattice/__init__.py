@@ -1,0 +1,1 @@
+"""Effective mass, bands, gaps, defect modes and transmission of mechanical lattices."""

@@ -1,0 +1,1 @@
+"""One function per analysis: a design in, what its command reports out."""

@@ -1,0 +1,1 @@
+"""TOML and matrix files in, model out. All validation of user input."""

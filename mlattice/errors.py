@@ -1,0 +1,36 @@
+"""The two ways in which mlattice fails: bad input, and a failed numerical self-check."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One fault in the user's input: where it is, its cause, and how to fix it."""
+
+    cause: str
+    fix: str
+    key: tuple[str | int, ...] = ()
+    """Path to the config value at fault, with list positions from 0. It finds the line."""
+    file: str | None = None
+    line: int | None = None
+
+    def __str__(self) -> str:
+        place = "".join(f"{part}:" for part in (self.file, self.line) if part is not None)
+        return f"{place}{' ' if place else ''}{self.cause}\n  fix: {self.fix}"
+
+
+class InputError(ValueError):
+    """Bad input or usage. The command exits with status 2."""
+
+    def __init__(self, problems: Problem | Iterable[Problem]) -> None:
+        self.problems = (problems,) if isinstance(problems, Problem) else tuple(problems)
+        # The problems are the one argument, so that the error survives pickling between workers.
+        super().__init__(self.problems)
+
+    def __str__(self) -> str:
+        return "\n".join(str(problem) for problem in self.problems)
+
+
+class SelfCheckError(ArithmeticError):
+    """Two routes to one result disagree. The command exits with status 3."""

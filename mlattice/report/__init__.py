@@ -1,0 +1,1 @@
+"""Result in; console, CSV, JSON and figures out."""

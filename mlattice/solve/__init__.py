@@ -1,0 +1,1 @@
+"""Numerics: model in, frozen result out. No files, no printing."""

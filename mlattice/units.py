@@ -1,0 +1,42 @@
+"""Frequency units. Solvers work in ω² alone; users' values are converted at the edges."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlattice.arrays import Array
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A way to state a frequency."""
+
+    name: str
+    axis_label: str
+    radians: float | None
+    """rad/s in one of this unit, or None where the unit is ω² itself."""
+
+    def from_omega2(self, omega2: Array) -> Array:
+        return omega2 if self.radians is None else np.sqrt(omega2) / self.radians
+
+    def to_omega2(self, frequency: Array) -> Array:
+        return frequency if self.radians is None else (frequency * self.radians) ** 2
+
+    def value(self, omega2: float) -> float:
+        """One ω² in this unit."""
+        return float(self.from_omega2(np.asarray(omega2)))
+
+    def omega2(self, frequency: float) -> float:
+        """One frequency in this unit as ω²."""
+        return float(self.to_omega2(np.asarray(frequency, dtype=float)))
+
+
+UNITS = {
+    unit.name: unit
+    for unit in (
+        Unit("rad/s", "Frequency ω (rad/s)", 1.0),
+        Unit("Hz", "Frequency (Hz)", 2 * math.pi),
+        Unit("omega2", "Squared frequency ω² (rad²/s²)", None),
+    )
+}
