@@ -1,0 +1,94 @@
+"""Matrix Market files that have their banner."""
+
+import re
+
+import numpy as np
+
+from mlattice.config.matrix_files.dialect import Dialect, detect_dialect
+from mlattice.config.matrix_files.grid import Grid, content_rows, read_cells
+from mlattice.config.matrix_files.matrix import Entries, MatrixFile, from_dense, from_entries
+from mlattice.config.matrix_files.preamble import Layout
+from mlattice.config.matrix_files.source import EXPORT_AGAIN, Source
+
+FORMAT = "Matrix Market"
+BANNER = re.compile(r'^[ \t"]*%+ ?MatrixMarket(?=\W+(?:matrix|vector)\b)(.*)', re.I | re.M)
+
+_REFUSED = {
+    "pattern": ("says where the entries are, but not their values", "export it as `real`"),
+    "complex": ("is complex", "export its real part, without damping"),
+    "skew-symmetric": ("is skew-symmetric", "export a symmetric stiffness or mass matrix"),
+    "vector": ("is a vector", "export a square matrix"),
+}
+
+
+def read_market(source: Source, text: str, banner: re.Match[str]) -> MatrixFile:
+    coordinate, symmetric = _read_banner(source, banner, text.count("\n", 0, banner.start()) + 1)
+    # Whatever stands above the banner is a title. Its line ends stay, for the line numbers.
+    rows = content_rows(source, "\n" * text.count("\n", 0, banner.start()) + text[banner.start() :])
+    size_line = rows.lines[0]
+    words = re.findall(r'[^\s,;|"]+', rows.texts[0])
+    if len(words) != 2 + coordinate or not all(re.fullmatch("[0-9]{1,30}", w) for w in words):
+        raise source.error(
+            "the size line is missing or damaged",
+            f"give `rows columns{' entries' * coordinate}` as whole numbers after the comments",
+            size_line,
+        )
+    size = source.check_shape((int(words[0]), int(words[1])), size_line)
+    if coordinate:
+        check_count(source, int(words[2]), len(rows.texts) - 1, size_line)
+    spaced = not re.search("[,;|]", rows.texts[0])
+    dialect = Dialect(None) if spaced else detect_dialect(rows.texts)
+    grid = read_cells(source, rows, dialect, Layout(1, 0, None))
+    if not coordinate:
+        return from_columns(source, grid, size, size_line, symmetric=symmetric)
+    table = grid.rectangle(source, 3)
+    row, column, values = table.values.T
+    entries = Entries(row - 1, column - 1, values, table[:, 2].digits, grid.lines)
+    return from_entries(source, entries, size, FORMAT, repeats="add", symmetric=symmetric)
+
+
+def from_columns(
+    source: Source, grid: Grid, size: int, size_line: int, *, symmetric: bool
+) -> MatrixFile:
+    """The array form: column after column, from the diagonal down if `symmetric`."""
+    values = grid.numbers.values
+    check_count(source, size * (size + 1) // 2 if symmetric else size**2, len(values), size_line)
+    if symmetric:
+        transposed = np.zeros((size, size))
+        transposed[np.triu_indices(size)] = values
+    else:
+        transposed = values.reshape(size, size)
+    return from_dense(source, transposed.T, grid.numbers.digits, FORMAT)
+
+
+def check_count(source: Source, promised: int, found: int, size_line: int) -> None:
+    if found != promised:
+        raise source.error(
+            f"the size line promises {promised} entries, but {found} follow"
+            + (": the file is truncated" if found < promised else ""),
+            f"{EXPORT_AGAIN}, or correct the size line",
+            size_line,
+        )
+
+
+def _read_banner(source: Source, banner: re.Match[str], line: int) -> tuple[bool, bool]:
+    """Whether the file is in coordinate form, and whether it is symmetric."""
+    words = re.findall(r"[a-z-]+", banner[1].lower())
+    for word in words:
+        if word in _REFUSED:
+            cause, fix = _REFUSED[word]
+            raise source.error(f"this `{word}` Matrix Market file {cause}", fix, line)
+    match words:
+        case [
+            "matrix",
+            "coordinate" | "array" as form,
+            "real" | "double" | "integer" | "unsigned-integer",
+            "general" | "symmetric" | "hermitian" as symmetry,
+            *_,
+        ]:
+            return form == "coordinate", symmetry != "general"
+    raise source.error(
+        "the Matrix Market banner is incomplete or has an unknown word",
+        "write it like `%%MatrixMarket matrix coordinate real symmetric`",
+        line,
+    )

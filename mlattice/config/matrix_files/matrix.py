@@ -1,0 +1,147 @@
+"""The matrix that a file holds, and its assembly from a dense array or from listed entries."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from mlattice.arrays import Array
+from mlattice.config.matrix_files.source import EXPORT_AGAIN, Source
+
+
+@dataclass(frozen=True)
+class MatrixFile:
+    """A square matrix as read from a file."""
+
+    values: Array
+    """Dense, finite float64. It is unsymmetric if the file gives two triangles that differ."""
+    labels: tuple[tuple[int, int], ...] | None
+    """The (node, DOF) of each row, where the file has them."""
+    sized: bool
+    """False if the size is only the largest index seen, so that empty last rows may be missing."""
+    digits: int | None
+    """The most significant digits that any value uses. None if the values are exact."""
+    mirrored: bool
+    """Whether entries were copied across the diagonal."""
+    format: str
+
+
+@dataclass(frozen=True)
+class Entries:
+    """Listed entries. Rows and columns count from 0, and may be floats until they are checked."""
+
+    rows: Array
+    columns: Array
+    values: Array
+    digits: int | None
+    lines: Array | None = None
+
+    def line(self, entry: int) -> int | None:
+        return None if self.lines is None else int(self.lines[entry])
+
+
+def from_dense(source: Source, values: Array, digits: int | None, format: str) -> MatrixFile:
+    """Wrap a square array, mirroring it if only one triangle is filled."""
+    values = np.array(values, dtype=float, order="C")
+    if not np.isfinite(values).all():
+        row, column = np.argwhere(~np.isfinite(values))[0]
+        raise source.error(
+            f"the entry in row {row + 1}, column {column + 1} is {values[row, column]}",
+            "correct the model so that every entry is finite",
+        )
+    filled = values != 0
+    mirrored = bool(np.tril(filled, -1).any() != np.triu(filled, 1).any())
+    if mirrored:
+        values = np.where(filled, values, values.T)
+    return MatrixFile(values, None, True, digits, mirrored, format)
+
+
+def from_entries(
+    source: Source,
+    entries: Entries,
+    size: int,
+    format: str,
+    *,
+    repeats: Literal["add", "refuse"] = "refuse",
+    symmetric: bool = False,
+) -> MatrixFile:
+    """Assemble a matrix. If it is declared `symmetric`, an entry may lie in either triangle."""
+    source.check_shape((size, size))
+    for indices in (entries.rows, entries.columns):
+        for at in np.flatnonzero((indices < 0) | (indices >= size) | (indices % 1 != 0))[:1]:
+            raise source.error(
+                f"the index {float(indices[at]) + 1:.10g} is not a whole number from 1 to {size}",
+                "number the rows and columns from 1 up to the size of the matrix",
+                entries.line(at),
+            )
+    places = entries.rows.astype(np.int64) * size + entries.columns.astype(np.int64)
+    given = np.zeros((size, size), bool)
+    given.ravel()[places] = True
+    if repeats == "refuse" and np.count_nonzero(given) < len(places):
+        _refuse_repeat(source, entries, places)
+    values = np.bincount(places, entries.values, size * size).reshape(size, size)
+    if not symmetric:
+        return from_dense(source, values, entries.digits, format)
+    full = np.where(given, values, values.T)
+    matrix = from_dense(source, full, entries.digits, format)
+    return replace(matrix, mirrored=matrix.mirrored or bool((full != values).any()))
+
+
+def from_labelled(
+    source: Source, entries: Entries, format: str, *, symmetric: bool | None
+) -> MatrixFile:
+    """Assemble entries whose rows and columns are (node, DOF) pairs, in sorted order.
+
+    With `symmetric` None, the entries are one triangle unless some pair is given both ways.
+    That triangle follows the exporter's own order of DOFs, which need not be the sorted one.
+    """
+    pairs = np.concatenate([entries.rows, entries.columns])
+    nodes, node_index = np.unique(pairs[:, 0], return_inverse=True)
+    dofs, dof_index = np.unique(pairs[:, 1], return_inverse=True)
+    keys, index = np.unique(node_index * len(dofs) + dof_index, return_inverse=True)
+    size = source.check_shape((len(keys), len(keys)))
+    rows, columns = np.split(index, 2)
+    if symmetric is None:
+        given = np.zeros((size, size), bool)
+        given[rows, columns] = rows != columns
+        symmetric = not given[columns, rows].any()
+    indexed = replace(entries, rows=rows, columns=columns)
+    matrix = from_entries(source, indexed, size, format, symmetric=symmetric)
+    labels = tuple((int(nodes[key // len(dofs)]), int(dofs[key % len(dofs)])) for key in keys)
+    return replace(matrix, labels=labels)
+
+
+def expand_pointers(source: Source, pointers: Array, count: int, line: int | None = None) -> Array:
+    """The column of each of `count` entries, from where each column starts, counted from 0."""
+    falls = (pointers[1:] < pointers[:-1]).any()
+    if not len(pointers) or pointers[0] != 0 or pointers[-1] != count or falls:
+        raise source.error(
+            f"the column pointers do not rise steadily through the {count} entries",
+            EXPORT_AGAIN,
+            line,
+        )
+    lengths: Array = np.diff(pointers.astype(np.int64))
+    return np.repeat(np.arange(len(lengths)), lengths)
+
+
+def real_values(source: Source, stored: Array) -> tuple[Array, int | None]:
+    """Binary numbers as float64, and the decimal digits that their type holds."""
+    if stored.dtype.kind == "c":
+        if (stored.imag != 0).any():
+            raise source.error("the matrix is complex", "save its real part, without damping")
+        stored = stored.real
+    digits = {2: 3, 4: 7}.get(stored.dtype.itemsize) if stored.dtype.kind == "f" else None
+    with np.errstate(all="ignore"):  # what is not finite is refused later, with its place
+        return stored.astype(float), digits
+
+
+def _refuse_repeat(source: Source, entries: Entries, places: Array) -> None:
+    repeated = np.ones(len(places), bool)
+    repeated[np.unique(places, return_index=True)[1]] = False
+    at = int(repeated.argmax())
+    first = entries.line(int((places == places[at]).argmax()))
+    raise source.error(
+        "an entry is given twice" + (f", here and on line {first}" if first else ""),
+        "export one assembled matrix, with each entry once",
+        entries.line(at),
+    )

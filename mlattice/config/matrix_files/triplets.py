@@ -1,0 +1,119 @@
+"""Lists of entries with no banner: Abaqus, CalculiX, and Matrix Market that has lost its own."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mlattice.arrays import Array
+from mlattice.config.matrix_files import market
+from mlattice.config.matrix_files.matrix import Entries, MatrixFile, from_entries, from_labelled
+from mlattice.config.matrix_files.numerals import Numbers
+from mlattice.config.matrix_files.source import EXPORT_AGAIN, Source
+
+_LARGEST_LABEL = 2**53
+
+
+def read_node_form(source: Source, table: Numbers, lines: Array) -> MatrixFile:
+    """Abaqus's `node, dof, node, dof, value`. Nodes internal to an element are negative."""
+    labels = table.values[:, :4]
+    for row in np.flatnonzero(~are_node_labels(labels))[:1]:
+        raise source.error(
+            f"{len(lines)} rows of 5 numbers are not a square matrix, "
+            "and this row is not `node, dof, node, dof, value`",
+            "give whole node numbers and DOFs from 1, or as many rows as columns",
+            lines[row],
+        )
+    entries = Entries(labels[:, :2], labels[:, 2:], table.values[:, 4], table[:, 4].digits, lines)
+    return from_labelled(source, entries, "Abaqus matrix input", symmetric=None)
+
+
+def are_node_labels(labels: Array) -> Array:
+    whole = ((labels % 1 == 0) & (abs(labels) < _LARGEST_LABEL)).all(axis=1)
+    return np.asarray(whole & (labels[:, 1::2] >= 1).all(axis=1))
+
+
+def read_triplets(source: Source, table: Numbers, lines: Array) -> MatrixFile:
+    """`row column value`, perhaps under a size line, or beside a CalculiX .dof file."""
+    indices = table.values[:, :2]
+    for row in np.flatnonzero(((indices % 1 != 0) | (indices < 0)).any(axis=1))[:1]:
+        raise source.error(
+            f"{len(lines)} rows of 3 numbers are not a square matrix, "
+            "and this row is not `row column value`",
+            "give whole row and column numbers from 1, or as many rows as columns",
+            lines[row],
+        )
+    if has_size_line(table):
+        rows, columns, count = map(int, table.values[0])
+        size = source.check_shape((rows, columns), lines[0])
+        market.check_count(source, count, len(lines) - 1, lines[0])
+        entries = _entries(table[1:], lines[1:], 1)
+        return from_entries(source, entries, size, f"{market.FORMAT}, no banner", repeats="add")
+    # A stray 0 must not shift the whole matrix, so only an entry (0, 0) shows counting from 0.
+    base = 0 if (indices == 0).all(axis=1).any() else 1
+    size = max(1, int(indices.max()) + 1 - base)
+    source.check_shape((size, size), lines[indices.max(axis=1).argmax()])
+    format = "coordinate triplets" + ("" if base else ", counted from 0")
+    matrix = from_entries(source, _entries(table, lines, base), size, format)
+    if (dof_path := dof_file(source.path)) is None:
+        return replace(matrix, sized=False)
+    labels = _read_dofs(Source(dof_path, source.max_size))
+    # CalculiX writes every diagonal entry, zero or not, so a sound file reaches the last DOF.
+    if len(labels) != size or indices.min(axis=1).max() + 1 - base != size:
+        raise source.error(
+            f"{dof_path.name} lists {len(labels)} DOFs, but the last diagonal entry here is in "
+            f"row {int(indices.min(axis=1).max()) + 1 - base}",
+            f"{EXPORT_AGAIN}: both must be complete and from one run, without cyclic symmetry",
+        )
+    # Beams and shells are expanded to solids, whose nodes all take the original node's number.
+    distinct = len(set(labels)) == size
+    return replace(matrix, labels=labels if distinct else None, format="CalculiX")
+
+
+def has_size_line(table: Numbers) -> bool:
+    """Whether the first row is `rows columns entries`, even if the count is wrong."""
+    (rows, columns, count), rest = table.values[0], table.values[1:, :2]
+    if not table.integer[0].all() or min(rows, columns, count) < 1:
+        return False
+    if not len(rest):
+        return bool(rows == columns > 1)
+    if (rest > (rows, columns)).any():
+        return False
+    if count == len(rest):
+        return True
+    # Entries listed backwards also open with the largest indices.
+    backwards = rest[-1].sum() < rest[0].sum() and table.integer[1:, 2].any()
+    return bool(rows == columns and not backwards)
+
+
+def dof_file(path: Path) -> Path | None:
+    """The CalculiX list of DOFs that goes with a matrix, if there is one."""
+    stem = Path(path.name.removesuffix(".gz")).stem
+    for ending in (".dof", ".DOF", ".dof.gz"):
+        sibling = path.with_name(stem + ending)
+        try:
+            if sibling != path and sibling.is_file():
+                return sibling
+        except OSError:
+            continue
+    return None
+
+
+def _entries(table: Numbers, lines: Array, base: int) -> Entries:
+    rows, columns, values = table.values.T
+    return Entries(rows - base, columns - base, values, table[:, 2].digits, lines)
+
+
+def _read_dofs(source: Source) -> tuple[tuple[int, int], ...]:
+    labels = []
+    for number, line in enumerate(source.text(source.content()).split("\n"), 1):
+        if found := re.fullmatch(r"\s*([0-9]{1,15})[.,]([0-9]{1,2})\s*", line):
+            labels.append((int(found[1]), int(found[2])))
+        elif line.strip():
+            raise source.error(
+                f"{line.strip()[:40]!r} is not `node.direction`",
+                "use the .dof file that CalculiX wrote with the matrix, or move this one away",
+                number,
+            )
+    return tuple(labels)

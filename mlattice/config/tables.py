@@ -1,0 +1,82 @@
+"""Read a table of numbers, such as a measured curve or a list of factors per cell."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mlattice.arrays import Array
+from mlattice.config.matrix_files.dialect import Dialect
+from mlattice.config.matrix_files.grid import Rows, content_rows, read_grid
+from mlattice.config.matrix_files.source import Source
+
+__all__ = ["Table", "read_table"]
+
+_MAX_TITLE_ROWS = 1000
+_DECIMAL_COMMA = re.compile(r"\s*[+-]?\d+(,\d+([eE][+-]?\d+)?)?\s*")
+
+
+@dataclass(frozen=True)
+class Table:
+    """The numbers of a table, one row of `values` for each row of data."""
+
+    headers: tuple[str, ...] | None
+    """One name per column. A row of units is added in brackets, as in "Frequency (Hz)"."""
+    values: Array
+    lines: Array
+    """The line of each row in the file, from 1."""
+
+
+def read_table(path: Path, *, max_rows: int = 2_000_000) -> Table:
+    """Read a rectangle of finite numbers from delimited text. Any fault raises InputError."""
+    source = Source(path, max_rows)
+    rows = content_rows(source, source.text(source.content()))
+    _check_length(source, len(rows.lines) - _MAX_TITLE_ROWS)
+    grid = read_grid(source, rows, rows.declared or _one_column_dialect(source, rows))
+    _check_length(source, len(grid.lines))
+    table = grid.rectangle(source)
+    first_line = grid.lines[0]
+    if grid.headers and grid.headers[0] == "" and table.integer[:, 0].all():
+        raise source.error(
+            "the first column has no name, so it may be row numbers or data",
+            "name it, or delete it",
+            first_line,
+        )
+    numbered = table.integer[0].all() and (table.values[0] == np.arange(grid.widths[0])).all()
+    if not grid.headers and numbered and len(grid.lines) > 1 and not table.integer[1:].any():
+        raise source.error(
+            "this row may be data, or the column numbers that pandas writes as a header",
+            "delete it if it is a header, or put a row of column names above it",
+            first_line,
+        )
+    return Table(grid.headers, table.values, grid.lines)
+
+
+def _check_length(source: Source, count: int) -> None:
+    if count > source.max_size:
+        raise source.error(
+            f"the table has more than {source.max_size} rows", "keep only the rows that you need"
+        )
+
+
+def _one_column_dialect(source: Source, rows: Rows) -> Dialect | None:
+    """Settle whether rows like 1,25 are one number or two. None leaves it to the usual rules."""
+    start = next((i for i, text in enumerate(rows.texts) if _DECIMAL_COMMA.fullmatch(text)), None)
+    if start is None:
+        return None
+    data = rows.texts[start:]
+    if not all(map(_DECIMAL_COMMA.fullmatch, data)) or not any("," in text for text in data):
+        return None
+    above = rows.texts[start - 1] if start else rows.remark
+    if len(Dialect(",").split(above)) == 2:
+        return Dialect(",")
+    # One name heads one column, and no integer is written 05.
+    if start or any(re.search(r",0\d", text) for text in data):
+        return Dialect(";")
+    at = next(i for i, text in enumerate(data) if "," in text)
+    raise source.error(
+        f"{data[at].strip()!r} may be one number with a decimal comma, or two numbers",
+        "put a row of column names above the data, or write decimal points",
+        rows.lines[start + at],
+    )
