@@ -8,7 +8,8 @@ import numpy as np
 
 from mlattice.arrays import Array
 from mlattice.config.matrix_files.dialect import Dialect
-from mlattice.config.matrix_files.grid import Rows, content_rows, read_grid
+from mlattice.config.matrix_files.grid import Grid, Rows, content_rows, read_grid
+from mlattice.config.matrix_files.numerals import Numbers
 from mlattice.config.matrix_files.source import Source
 
 __all__ = ["Table", "read_table"]
@@ -36,7 +37,21 @@ def read_table(path: Path, *, max_rows: int = 2_000_000) -> Table:
     grid = read_grid(source, rows, rows.declared or _one_column_dialect(source, rows))
     _check_length(source, len(grid.lines))
     table = grid.rectangle(source)
+    _refuse_doubtful_columns(source, rows, grid, table)
+    return Table(grid.headers, table.values, grid.lines)
+
+
+def _refuse_doubtful_columns(source: Source, rows: Rows, grid: Grid, table: Numbers) -> None:
     first_line = grid.lines[0]
+    start = rows.lines.index(first_line)
+    if start and table.integer.all() and "," in rows.texts[start]:
+        names = Dialect(",").split(rows.texts[start - 1])
+        if not grid.headers and 1 < len(names) < grid.widths[0]:
+            raise source.error(
+                f"{len(names)} names head {grid.widths[0]} columns: commas may mark decimals too",
+                "separate the columns with semicolons, or name every column",
+                first_line,
+            )
     if grid.headers and grid.headers[0] == "" and table.integer[:, 0].all():
         raise source.error(
             "the first column has no name, so it may be row numbers or data",
@@ -50,7 +65,6 @@ def read_table(path: Path, *, max_rows: int = 2_000_000) -> Table:
             "delete it if it is a header, or put a row of column names above it",
             first_line,
         )
-    return Table(grid.headers, table.values, grid.lines)
 
 
 def _check_length(source: Source, count: int) -> None:

@@ -5,6 +5,7 @@ import numpy as np
 from mlattice.arrays import Array
 from mlattice.config.matrix_files.grid import Grid
 from mlattice.config.matrix_files.numerals import Numbers
+from mlattice.config.matrix_files.preamble import are_labels
 from mlattice.config.matrix_files.source import Source
 
 
@@ -62,10 +63,9 @@ def _counts(numbers: Numbers) -> bool:
 
 def _without_row_numbers(source: Source, grid: Grid) -> Numbers | None:
     starts = np.cumsum(grid.widths) - grid.widths
-    unnamed = grid.headers is not None and grid.headers[0] == ""
-    named = grid.headers is not None and list(grid.headers[1:]) == [
-        f"{label:.0f}" for label in grid.numbers.values[starts[: len(grid.headers)]]
-    ]
+    corner, *names = grid.headers or ("no header",)
+    unnamed = not corner
+    named = are_labels(names) and list(map(int, names)) == grid.numbers.values[starts].tolist()
     if grid.indents.any() or not (unnamed or named or _counts(grid.numbers[starts])):
         return None
     kept = np.ones(len(grid.numbers.values), bool)

@@ -72,6 +72,8 @@ def detect_dialect(rows: Sequence[str]) -> Dialect:
             aligned = len({len(row.split()) for row in sample}) == 1 and all(
                 len(row.split()) > 1 and not row.endswith("\t") for row in sample
             )
+            widest = max(len([*filter(None, Dialect("\t").split(row))]) for row in rows[:8])
+            aligned = aligned and widest <= len(sample[0].split())
             if aligned and any("\t\t" in row.strip() for row in sample):
                 break
             if any(", " in row or ",\t" in row for row in sample):

@@ -80,9 +80,10 @@ def content_rows(source: Source, text: str) -> Rows:
         raise source.error("a line is too long to be a row", "put each row on a line of its own")
     for number, line in enumerate(all_lines, 1):
         content = line.lstrip(_FILLER)
-        if not content:
+        # A lone pair of quotes is how pandas writes a missing value in a single column.
+        if not content and line != '""':
             continue
-        if content[0] in "#%!/*" and _COMMENT.match(content):
+        if content[:1] in "#%!/*" and _COMMENT.match(content):
             remark = remark if texts else content.lstrip("#%!/* ")
         elif not texts and (hint := _SEPARATOR_HINT.match(line)):
             declared = Dialect(None if hint[1] == " " else hint[1])

@@ -128,6 +128,8 @@ def _formats(source: Source, text: str, line: int) -> list[_Format]:
 def _fields(card: str, count: int, form: _Format) -> list[str] | None:
     """Split at spaces where that works, since some writers miss the width that they declare."""
     words = card.split()
+    if len(words) < count:
+        words = re.sub(r"(?<=\d)-(?=\d?\.)", " -", card).split()
     if len(words) == count and (form.decimals == 0 or "E " not in card.upper().replace("D", "E")):
         return words
     end = count * form.width

@@ -79,7 +79,8 @@ def check_ending(source: Source, last_cells: Sequence[str], line: int) -> None:
     matches = [_SCIENTIFIC.fullmatch(cell) for cell in earlier]
     if not matches or not all(matches):
         return
-    shapes = {(len(match[1]), len(match[2])) for match in matches if match}
+    # An exponent has two digits, unless the writer pads all of them to three.
+    shapes = {(len(m[1]), len(m[2]) if m[2][0] == "0" else 2) for m in matches if m}
     decimals, exponent = min(shapes)
     cut = rf"[+-]?\d?([.,]\d{{0,{decimals}}}|[.,]\d{{{decimals}}}[eEdD][+-]\d{{1,{exponent - 1}}})?"
     if len({count for count, _ in shapes}) == 1 and re.fullmatch(cut, last):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from mlattice.config.matrix_files.dialect import NUMBER, Dialect, sample_of
 from mlattice.config.matrix_files.numerals import NOT_FINITE
@@ -60,6 +61,10 @@ def find_layout(rows: Sequence[str], dialect: Dialect, remark: str, *, labels: b
     above = [cells_at(row) for row in range(max(0, start - 2), start)]
     if len(above) == 2 and _names_all(above[0], width) and _has_gap(above[1], width):
         start, above = start - 1, above[:1]
+    if above and dialect.separator:
+        # A named column that is empty in the first row still counts, so that the gap is reported.
+        fields = rows[start].count(dialect.separator) + 1 - margin
+        width = len(above[-1]) if width < len(above[-1]) <= fields else width
     headers = _headers(above, width, dialect) or _headers(
         [dialect.split(remark)] if remark and not start else [], width, dialect
     )
@@ -89,6 +94,16 @@ def counts(cells: Iterable[str]) -> bool:
     )
 
 
+def are_labels(cells: Sequence[str]) -> bool:
+    """Whether the cells are rising whole numbers, like node numbers.
+
+    The first row of any symmetric matrix repeats its first column, so that alone is no proof.
+    """
+    if len(cells) < 2 or not all(re.fullmatch("[0-9]{1,18}", cell) for cell in cells):
+        return False
+    return all(int(low) < int(high) for low, high in pairwise(cells))
+
+
 def _is_unnamed(header: str) -> bool:
     return header in ("", "Unnamed: 0")
 
@@ -108,11 +123,15 @@ def _all_values(cells: Sequence[str]) -> bool:
 def _number_columns(names: list[str], first_column: Iterable[str]) -> bool:
     """Whether a row of numbers names the columns: it repeats the row labels, or counts."""
     column = list(first_column)
-    return names == column or (counts(names) and (counts(column) or not _all_values(column)))
+    if counts(names) and len(column) > 1 and (counts(column) or not _all_values(column)):
+        return True
+    return names == column and are_labels(names)
 
 
 def _is_damaged(cells: list[str], width: int, dialect: Dialect, column: Iterable[str]) -> bool:
     """Whether the row above the numbers is a faulty row of data. To skip it would lose a row."""
+    if not cells:
+        return width == 1
     if len(cells) != width or _number_columns(cells[1:], column):
         return False
     words = [cell for cell in cells if cell and not _is_value(cell)]
@@ -123,7 +142,8 @@ def _is_damaged(cells: list[str], width: int, dialect: Dialect, column: Iterable
     if words[0] != cells[0]:
         return bool(cells[0]) and not _are_units(cells)
     # "Sample 3" and "Points:,401" are titles.
-    titled = dialect.separator is None or words[0].endswith((":", "="))
+    numbered = dialect.separator is None and all(cell.isdigit() for cell in cells[1:])
+    titled = numbered or words[0].endswith((":", "="))
     return not titled and not _are_units(cells)
 
 
@@ -150,7 +170,8 @@ def _headers(above: list[list[str]], width: int, dialect: Dialect) -> tuple[str,
             name if unit.strip("-") in ("", "1") else f"{name} ({unit})"
             for name, unit in zip(above[0], units, strict=False)
         ]
-    return tuple(names) if len(names) == width else None
+    is_title = dialect.separator is None and names[-1:] and names[-1].isdigit() and width == 2
+    return tuple(names) if len(names) == width and not is_title else None
 
 
 def _rejoin(words: list[str], width: int) -> list[str]:

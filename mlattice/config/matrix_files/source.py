@@ -17,6 +17,11 @@ MAX_LINES = 15_000_000
 
 EXPORT_AGAIN = "export or copy the file again"
 
+_ASCII_FORMS = {
+    **dict.fromkeys("−–‐‑‒－", "-"),
+    **dict.fromkeys("\u200b\ufeff", ""),
+    **dict(zip("０１２３４５６７８９．＋", "0123456789.+", strict=True)),
+}
 _SAVE_AS_CSV = "save the sheet as CSV"
 _UNPACK = "unpack it, or compress the file alone with gzip"
 _FOREIGN = (
@@ -55,7 +60,7 @@ class Source:
         return data
 
     def text(self, data: bytes) -> str:
-        """Decode the content, with ASCII in place of typographic minus signs."""
+        """Decode the content, with ASCII in place of typographic signs and digits."""
         for magic, kind, fix in _FOREIGN:
             if data.startswith(magic):
                 raise self.error(f"the file is {kind}", fix)
@@ -65,9 +70,8 @@ class Source:
         if text.count("\n") > MAX_LINES:
             raise self.error(f"the file has more than {MAX_LINES} lines", "use a smaller file")
         if not text.isascii():
-            for dash in "−–‐‑‒－":
-                text = text.replace(dash, "-")
-            text = text.replace("\u200b", "").replace("\ufeff", "")
+            for typographic, plain in _ASCII_FORMS.items():
+                text = text.replace(typographic, plain)
         return text
 
     def check_unpacked(self, count: int) -> None:
