@@ -76,7 +76,8 @@ def find_layout(rows: Sequence[str], dialect: Dialect, remark: str, *, labels: b
         if (quoted or printed) and counts(first_column(start)):
             headers = ("", *above[-1])
     if headers and not labelled and _is_unnamed(headers[0]) and len(headers) > 1:
-        labelled = counts(first_column(start)) or list(headers[1:]) == list(first_column(start))
+        column = list(first_column(start))
+        labelled = counts(column) or list(headers[1:]) == column
     return Layout(start, margin + labelled, headers[labelled:] if headers else None, labelled)
 
 
@@ -122,6 +123,8 @@ def _all_values(cells: Sequence[str]) -> bool:
 
 def _number_columns(names: list[str], first_column: Iterable[str]) -> bool:
     """Whether a row of numbers names the columns: it repeats the row labels, or counts."""
+    if not (counts(names) or are_labels(names)):
+        return False
     column = list(first_column)
     if counts(names) and len(column) > 1 and (counts(column) or not _all_values(column)):
         return True
