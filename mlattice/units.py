@@ -27,6 +27,10 @@ class Unit:
         """One ω² in this unit."""
         return float(self.from_omega2(np.asarray(omega2)))
 
+    def quantity(self, frequency: float) -> str:
+        """A frequency with its unit, for a caption."""
+        return f"ω² = {frequency:.6g}" if self.radians is None else f"{frequency:.6g} {self.name}"
+
     def omega2(self, frequency: float) -> float:
         """One frequency in this unit as ω²."""
         return float(self.to_omega2(np.asarray(frequency, dtype=float)))

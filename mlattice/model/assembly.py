@@ -1,0 +1,118 @@
+"""The sparse matrices of a finite piece."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from mlattice.arrays import Array, Sparse, diagonal, scaled, unit_scaling
+from mlattice.model.blocks import KINDS, Kind
+from mlattice.model.piece import Piece
+
+CONSERVATIVE: tuple[Kind, ...] = ("stiffness", "mass")
+
+
+@dataclass(frozen=True, eq=False)
+class Assembly:
+    """Matrices over the piece's free DOFs. `rows` gives each one's place among all its DOFs."""
+
+    piece: Piece
+    rows: Array
+    matrices: dict[Kind, Sparse]
+
+    @property
+    def stiffness(self) -> Sparse:
+        return self.matrices["stiffness"]
+
+    @property
+    def mass(self) -> Sparse:
+        return self.matrices["mass"]
+
+    @property
+    def size(self) -> int:
+        return len(self.rows)
+
+    @cached_property
+    def cells(self) -> Array:
+        """Each slot's indices in the whole piece, as rows."""
+        return self.piece.origin(grid([range(count) for count in self.piece.slots]))
+
+    def by_cell(self, vector: Array) -> Array:
+        """A vector over the free DOFs as a (slots, DOFs of a cell) table, 0 where clamped."""
+        table = np.zeros(self.piece.size, dtype=vector.dtype)
+        table[self.rows] = vector
+        return table.reshape(-1, self.piece.lattice.size)
+
+
+def grid(ranges: Sequence[range]) -> Array:
+    """Every combination of indices, as rows, the last varying fastest. No ranges give one row."""
+    if not ranges:
+        return np.zeros((1, 0), dtype=np.int64)
+    mesh = np.meshgrid(*(np.arange(r.start, r.stop) for r in ranges), indexing="ij")
+    return np.stack(mesh, axis=-1).reshape(-1, len(ranges))
+
+
+def assemble(piece: Piece, kinds: Sequence[Kind] = KINDS) -> Assembly:
+    """Add up every element of every cell."""
+    lattice = piece.lattice
+    places = piece.rows(grid([range(n) for n in piece.slots])[:, None], np.arange(lattice.size))
+    free = places[places >= 0]
+    # One entry more, so that the −1 of a clamped DOF maps to −1.
+    renumbered = np.full(piece.size + 1, -1, dtype=np.int32)
+    renumbered[free] = np.arange(len(free))
+    nothing = (np.zeros(0), np.zeros(0, dtype=np.int32), np.zeros(0, dtype=np.int32))
+    entries: dict[Kind, list[tuple[Array, Array, Array]]] = {k: [nothing] for k in CONSERVATIVE}
+    for element in lattice.elements:
+        ranges = [
+            range(count) if side is None else range(-int(steps.max()), count - int(steps.min()))
+            for count, side, steps in zip(piece.cells, piece.sides, element.offsets.T, strict=True)
+        ]
+        anchors = grid(ranges)
+        weights = piece.weights(element, anchors)
+        rows = renumbered[piece.rows(anchors[:, None] + element.offsets, element.dofs)]
+        for kind, matrix in element.matrices.items():
+            if kind in kinds:
+                i, j = np.nonzero(matrix)
+                down, across = rows[:, i], rows[:, j]
+                kept = (down >= 0) & (across >= 0)
+                values = (weights[:, None] * matrix[i, j])[kept]
+                entries.setdefault(kind, []).append((values, down[kept], across[kept]))
+    matrices = {}
+    for kind, parts in entries.items():
+        values, down, across = (np.concatenate(column) for column in zip(*parts, strict=True))
+        matrices[kind] = sparse.csc_array((values, (down, across)), shape=(len(free),) * 2)
+    if not matrices["mass"].diagonal().all():
+        matrices["stiffness"] = matrices["stiffness"] + _pins(piece, free, matrices)
+    return Assembly(piece, free, matrices)
+
+
+def _pins(piece: Piece, free: Array, matrices: dict[Kind, Sparse]) -> Sparse:
+    """Springs on the directions in which a cut leaves a massless node with no stiffness.
+
+    Such a direction couples to nothing, so pinning it changes no result, and it would
+    otherwise make every matrix singular.
+    """
+    lattice = piece.lattice
+    stiffness = matrices["stiffness"].tocsr()
+    typical = lattice.blocks.stiffness_diagonal
+    massless = np.full(piece.size, -1)
+    unweighted = matrices["mass"].diagonal() == 0
+    massless[free[unweighted]] = np.flatnonzero(unweighted)
+    by_slot = massless.reshape(-1, lattice.size)
+    nodes = np.array([dof.node for dof in lattice.dofs])
+    pins = sparse.csc_array(stiffness.shape)
+    for node in np.unique(nodes[(by_slot >= 0).any(axis=0)]):
+        dofs = np.flatnonzero((nodes == node) & (by_slot >= 0).any(axis=0))
+        rows = by_slot[:, dofs][(by_slot[:, dofs] >= 0).all(axis=1)]
+        if not len(rows):
+            continue
+        down, across = np.broadcast_arrays(rows[:, :, None], rows[:, None, :])
+        blocks = np.asarray(stiffness[down.ravel(), across.ravel()]).reshape(down.shape)
+        scale = unit_scaling(np.maximum(diagonal(blocks), typical[dofs]))
+        strengths, ways = np.linalg.eigh(scaled(blocks, scale))
+        loose = ways * (strengths < 100 * lattice.roundoff)[:, None, :]
+        added = scaled(loose @ loose.transpose(0, 2, 1), 1 / scale)
+        pins += sparse.csc_array((added.ravel(), (down.ravel(), across.ravel())), shape=pins.shape)
+    return pins

@@ -1,0 +1,89 @@
+"""Cells given as matrices: the paper's general system, and finite-element periods."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mlattice.arrays import Array, diagonal, scaled, unit_scaling
+from mlattice.model.blocks import Kind
+from mlattice.model.lattice import Dof, Element, Lattice, Tag
+from mlattice.model.springs import Chain
+
+
+def matrix_cell(
+    matrices: Mapping[Kind, Array], dofs: Sequence[Dof], chain: Chain | None, *, split: bool
+) -> Lattice:
+    """A cell whose outer DOFs, in the order of `dofs`, are linked by the chain's spring.
+
+    `split` separates the microstructure's share of each matrix, so that defects can scale it.
+    """
+    offsets = np.zeros((len(dofs), 0 if chain is None else 1), dtype=int)
+    inner = np.array([dof.inner for dof in dofs])
+    elements = _elements(matrices, np.arange(len(dofs)), offsets, inner, split)
+    if chain is None:
+        return Lattice(tuple(dofs), elements)
+    bond = chain.bond(np.flatnonzero(~inner).tolist())
+    return Lattice(tuple(dofs), (*elements, bond), np.array([[chain.spacing]]), chain.pattern)
+
+
+def element_period(
+    matrices: Mapping[Kind, Array],
+    dofs: Sequence[Dof],
+    faces: tuple[Sequence[int], Sequence[int]],
+    length: float,
+    *,
+    split: bool,
+) -> Lattice:
+    """A period whose right face is the left face of the next (the wave finite element method)."""
+    left, right = faces
+    on_faces = {*left, *right}
+    kept = [*left, *(row for row in range(len(dofs)) if row not in on_faces)]
+    place = np.zeros(len(dofs), dtype=int)
+    place[kept] = np.arange(len(kept))
+    place[list(right)] = np.arange(len(right))
+    offsets = np.zeros((len(dofs), 1), dtype=int)
+    offsets[list(right)] = 1
+    return Lattice(
+        tuple(replace(dofs[row], inner=row not in on_faces) for row in kept),
+        _elements(matrices, place, offsets, place >= len(left), split),
+        np.array([[length]]),
+        shared_faces=True,
+    )
+
+
+def _elements(
+    matrices: Mapping[Kind, Array], dofs: Array, offsets: Array, inner: Array, split: bool
+) -> tuple[Element, ...]:
+    masses: dict[Kind, Array] = {"mass": matrices["mass"]}
+    springs: dict[Kind, Array] = {
+        kind: matrix for kind, matrix in matrices.items() if kind != "mass"
+    }
+    parts: list[tuple[set[str], dict[Kind, Array]]] = [
+        ({Tag.MASS}, masses),
+        ({Tag.STIFFNESS}, springs),
+    ]
+    if split:
+        micro = {kind: _inner_share(matrix, inner) for kind, matrix in matrices.items()}
+        parts = [
+            ({Tag.MASS, Tag.INNER_MASS}, {kind: micro[kind] for kind in masses}),
+            ({Tag.MASS, Tag.OUTER_MASS}, {kind: masses[kind] - micro[kind] for kind in masses}),
+            ({Tag.STIFFNESS, Tag.INNER_STIFFNESS}, {kind: micro[kind] for kind in springs}),
+            ({Tag.STIFFNESS}, {kind: springs[kind] - micro[kind] for kind in springs}),
+        ]
+    return tuple(Element(frozenset(tags), dofs, offsets, terms) for tags, terms in parts)
+
+
+def _inner_share(matrix: Array, inner: Array) -> Array:
+    """The matrix less its Schur complement on the outer DOFs.
+
+    Both parts are semi-definite, so either can be scaled and the cell stays stable.
+    """
+    block = matrix[np.ix_(inner, inner)]
+    scale = unit_scaling(diagonal(block))
+    inverse = scaled(np.linalg.pinv(scaled(block, scale), rtol=1e-12), scale)
+    share = matrix.copy()
+    share[np.ix_(~inner, ~inner)] = (
+        matrix[np.ix_(~inner, inner)] @ inverse @ matrix[np.ix_(inner, ~inner)]
+    )
+    return share

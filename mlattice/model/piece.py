@@ -1,0 +1,162 @@
+"""A finite piece of a lattice, with its sides and defects.
+
+Nothing here is stored cell by cell, so a piece of a billion cells costs no memory.
+Cells count from 0 in this layer.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mlattice.arrays import Array
+from mlattice.model.lattice import Element, Lattice, Tag
+
+Side = tuple[float, float] | None
+"""The factors on the springs that the two cuts along one axis sever, or None for periodic."""
+
+
+@dataclass(frozen=True, eq=False)
+class Defect:
+    """A factor on the elements with one tag, in a box of cells from `first` to `last`."""
+
+    tag: str
+    first: tuple[int, ...]
+    last: tuple[int, ...]
+    factors: Array
+    """One number (0-D), or one for each cell of the box."""
+
+
+@dataclass(frozen=True)
+class Section:
+    """Another pattern, which starts afresh at bond `start` and runs to the next section."""
+
+    start: int
+    pattern: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    lattice: Lattice
+    cells: tuple[int, ...] = ()
+    sides: tuple[Side, ...] = ()
+    defects: tuple[Defect, ...] = ()
+    sections: tuple[Section, ...] = ()
+    origins: Array | None = None
+    """In an excerpt of a chain: which cell of the whole chain each slot is."""
+
+    @cached_property
+    def closed(self) -> bool:
+        """Whether one more slot holds the last cell's right face."""
+        return self.lattice.shared_faces and any(side is not None for side in self.sides)
+
+    @cached_property
+    def slots(self) -> tuple[int, ...]:
+        """How many places hold DOFs, along each axis."""
+        return (self.cells[0] + 1,) if self.closed else self.cells
+
+    @property
+    def size(self) -> int:
+        """The number of DOFs, clamped ones included."""
+        return math.prod(self.slots) * self.lattice.size
+
+    @cached_property
+    def lattices(self) -> tuple[Lattice, ...]:
+        """The infinite lattices that the piece is cut from: one for each pattern."""
+        others = dict.fromkeys(section.pattern for section in self.sections)
+        others.pop(self.lattice.pattern, None)
+        return (self.lattice, *(replace(self.lattice, pattern=pattern) for pattern in others))
+
+    @cached_property
+    def repeat(self) -> int:
+        """The fewest cells after which every pattern repeats."""
+        return math.lcm(*(len(lattice.pattern) for lattice in self.lattices))
+
+    def origin(self, cells: Array) -> Array:
+        """Where the given slots (rows) lie in the whole piece."""
+        if self.origins is None:
+            return cells
+        inside = np.clip(cells, 0, len(self.origins) - 1)
+        return np.asarray(self.origins[inside] + cells - inside)
+
+    def excerpt(self, kept: Array) -> "Piece":
+        """The chain made of the slots `kept`, spliced together, and fixed where it is cut."""
+        side = self.sides[0]
+        if side is not None:
+            side = (
+                side[0] if kept[0] == 0 else 1.0,
+                side[1] if kept[-1] == self.slots[0] - 1 else 1.0,
+            )
+        return replace(self, cells=(len(kept) - self.closed,), sides=(side,), origins=kept)
+
+    def weights(self, element: Element, anchors: Array) -> Array:
+        """The factor on the element in each cell (row of `anchors`); 0 where it is absent."""
+        weights = np.ones(len(anchors))
+        for axis, (count, side) in enumerate(zip(self.cells, self.sides, strict=True)):
+            at = anchors[:, axis]
+            if side is None or self.closed:
+                weights[(at < 0) | (at >= count)] = 0
+            else:
+                weights[at + element.offsets[:, axis].min() < 0] *= side[0]
+                weights[at + element.offsets[:, axis].max() >= count] *= side[1]
+        anchors = self.origin(anchors)
+        if Tag.BOND in element.tags:
+            weights *= self._pattern_factors(anchors[:, 0])
+        for defect in self.defects:
+            if defect.tag in element.tags:
+                hit = ((anchors >= defect.first) & (anchors <= defect.last)).all(axis=1)
+                within = tuple((anchors[hit] - defect.first).T) if defect.factors.ndim else ()
+                weights[hit] *= defect.factors[within]
+        return weights
+
+    def rows(self, cells: Array, dofs: Array) -> Array:
+        """Each DOF's place among all the piece's, or −1 where it is outside or clamped.
+
+        `cells` has the shape of `dofs`, or one that broadcasts with it, and one more axis.
+        """
+        slot = np.zeros(cells.shape[:-1], dtype=np.int64)
+        free = np.ones(np.broadcast_shapes(slot.shape, dofs.shape), dtype=bool)
+        for axis, (count, side) in enumerate(zip(self.slots, self.sides, strict=True)):
+            at = cells[..., axis] % count if side is None else cells[..., axis]
+            free &= (at >= 0) & (at < count)
+            slot = slot * count + at
+            if self.closed and side is not None:
+                face = ~self.lattice.inner[dofs]
+                free &= (at > 0) | ~(face & bool(side[0]))
+                free &= (at < count - 1) | (face & (not side[1]))
+        return np.where(free, slot * self.lattice.size + dofs, -1)
+
+    def irregular_spans(self, *, uniform_ranges: bool) -> Array:
+        """Rows (first, last) of the chain's slots outside which it simply repeats.
+
+        A range with one factor repeats too, apart from its ends. `uniform_ranges` says whether
+        to list it whole.
+        """
+        spans = [(0, 0), (self.slots[0] - 1,) * 2, *((s.start, s.start) for s in self.sections)]
+        for defect in self.defects:
+            first, last = defect.first[0], defect.last[0]
+            whole = uniform_ranges or defect.factors.ndim
+            spans += [(first, last)] if whole else [(first, first), (last, last)]
+        return np.array(spans, dtype=np.int64)
+
+    def _pattern_factors(self, bonds: Array) -> Array:
+        factors = np.array(self.lattice.pattern)[bonds % len(self.lattice.pattern)]
+        for section in self.sections:
+            later = bonds >= section.start
+            phase = (bonds[later] - section.start) % len(section.pattern)
+            factors[later] = np.array(section.pattern)[phase]
+        return np.asarray(factors)
+
+
+def merge_spans(spans: Array, count: int) -> Array:
+    """Sorted, disjoint rows (first, last) that cover the same cells of 0..count − 1."""
+    spans = np.clip(spans[np.argsort(spans[:, 0])], 0, count - 1)
+    reached = np.maximum.accumulate(spans[:, 1])
+    starts = np.flatnonzero(np.r_[True, spans[1:, 0] > reached[:-1] + 1])
+    return np.column_stack([spans[starts, 0], reached[np.r_[starts[1:] - 1, -1]]])
+
+
+def span_members(spans: Array) -> Array:
+    """Every index that the rows (first, last) cover."""
+    return np.concatenate([np.arange(first, last + 1) for first, last in spans])

@@ -1,0 +1,85 @@
+"""Springs and point masses, as elements."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlattice.arrays import Array
+from mlattice.model.blocks import Kind
+from mlattice.model.lattice import Element, Tag
+
+
+@dataclass(frozen=True, eq=False)
+class Spring:
+    """The force on one end for a unit motion of the other, as square matrices over a node's DOFs.
+
+    A damper and an inerter may act in parallel with it.
+    """
+
+    stiffness: Array
+    damping: Array | None = None
+    inertance: Array | None = None
+    loss_factor: float = 0.0
+
+    def matrices(self) -> dict[Kind, Array]:
+        """Its non-zero terms of the dynamic stiffness."""
+        even = (self.stiffness + self.stiffness.T) / 2
+        terms: dict[Kind, Array | None] = {
+            "stiffness": even,
+            "odd": self.stiffness - even,
+            "loss": self.loss_factor * even,
+            "damping": self.damping,
+            "mass": self.inertance,
+        }
+        return {kind: term for kind, term in terms.items() if term is not None and term.any()}
+
+
+def join(
+    spring: Spring,
+    first: Sequence[int],
+    second: Sequence[int] | None,
+    offset: Sequence[int],
+    tags: Iterable[str],
+    *,
+    macro: bool,
+) -> Element:
+    """The spring from DOFs `first` to DOFs `second` of the cell at `offset`, or to the ground."""
+    offsets = [[0] * len(offset)] * len(first) + [list(offset)] * len(second or ())
+    matrices = spring.matrices()
+    if second is not None:
+        for kind, term in matrices.items():
+            row = np.hstack([term, -term])
+            matrices[kind] = np.vstack([row, -row])
+    return Element(
+        frozenset(tags),
+        np.array([*first, *(second or ())]),
+        np.array(offsets, dtype=int),
+        matrices,
+        macro,
+        grounded=second is None,
+    )
+
+
+def point_mass(
+    mass: Array, dofs: Sequence[int], dimensions: int, *, inner: bool, tags: Iterable[str] = ()
+) -> Element:
+    """A mass matrix on some DOFs of one cell."""
+    return Element(
+        frozenset({Tag.MASS, Tag.INNER_MASS if inner else Tag.OUTER_MASS, *tags}),
+        np.array(dofs),
+        np.zeros((len(dofs), dimensions), dtype=int),
+        {"mass": mass},
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """How cells are linked in a line: one spring between the outer DOFs of neighbours."""
+
+    spring: Spring
+    pattern: tuple[float, ...] = (1.0,)
+    spacing: float = 1.0
+
+    def bond(self, outer: Sequence[int]) -> Element:
+        return join(self.spring, outer, outer, [1], [Tag.BOND], macro=True)
