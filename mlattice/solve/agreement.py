@@ -1,0 +1,35 @@
+"""The self-check that the full and the reduced solver agree."""
+
+import numpy as np
+
+from mlattice.arrays import Array
+from mlattice.errors import SelfCheckError
+from mlattice.solve.bloch.spectrum import Spectrum
+
+ALLOWED = 1e-8
+"""The relative difference, beyond round-off, that counts as a disagreement."""
+
+NEAR_ZERO = 1e9
+"""Round-off is absolute near ω = 0, so differences there are relative to this many times it."""
+
+
+def difference(full: Array, reduced: Array, spectrum: Spectrum) -> float:
+    """The largest relative difference in ω². A disagreement is a SelfCheckError."""
+    if full.shape != reduced.shape:
+        raise SelfCheckError(
+            f"the full solver finds {full.shape[-1]} roots and the reduced one {reduced.shape[-1]}"
+        )
+    # Where a band runs off to infinity, its last digits and its end are both round-off.
+    huge = 1e6 * max(spectrum.high_scale, float(np.median(full)) if full.size else 0)
+    finite = np.minimum(full, reduced) < huge
+    full, reduced = full[finite], reduced[finite]
+    apart, noise = np.abs(full - reduced), spectrum.uncertainty(np.minimum(full, reduced))
+    wrong = apart > ALLOWED * np.minimum(full, reduced) + 64 * noise
+    if wrong.any():
+        worst = np.where(wrong, apart, 0).argmax()
+        raise SelfCheckError(
+            f"the solvers disagree: ω² is {full[worst]:.12g} by the full one "
+            f"and {reduced[worst]:.12g} by the reduced one"
+        )
+    floor = NEAR_ZERO * spectrum.resolution(0.0)
+    return float((apart / np.maximum(full, floor)).max(initial=0))

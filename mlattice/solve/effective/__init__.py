@@ -1,0 +1,1 @@
+"""The effective mass of one cell."""

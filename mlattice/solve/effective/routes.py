@@ -1,0 +1,176 @@
+"""M_eff and F_eff by the paper's three routes, at Laplace variables s (s = iω when harmonic).
+
+With D(s) the dynamic stiffness in the coordinates of `Cell`, a unit outer motion drives the
+inner remainder y = −s²w, where D_II w = D_IO/s². Every route is written in w, which stays
+finite as s → 0.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from mlattice.arrays import Array, chunks, diagonal, scaled, unit_scaling
+from mlattice.model.blocks import Kind, coefficient
+from mlattice.progress import tracked
+from mlattice.solve.effective.cell import Cell, Parts, combine, real_if_exact
+
+Method: TypeAlias = Literal["momentum", "action", "condensation"]
+
+DIRECT_SOLVE_SIZE = 64
+"""Up to this many inner DOFs, momentum and action solve for the inner motion without its modes."""
+
+
+@dataclass(frozen=True)
+class Effective:
+    """M_eff, shape (s, outer, outer), and F_eff, shape (s, outer)."""
+
+    mass: Array
+    force: Array
+
+
+def effective(cell: Cell, force: Array, s: Array, method: Method = "condensation") -> Effective:
+    """Evaluate one route. `force` has an amplitude for each DOF of the cell."""
+    found = [
+        ROUTES[method](cell, *split_force(cell, force), s[batch])
+        for batch in tracked(method, batches(cell, s))
+    ]
+    empty = np.zeros((0, cell.outer_size, cell.outer_size))
+    return Effective(
+        np.concatenate([empty, *(part.mass for part in found)]),
+        np.concatenate([empty[:, 0], *(part.force for part in found)]),
+    )
+
+
+def condensation(cell: Cell, outer_force: Array, inner_force: Array, s: Array) -> Effective:
+    """Eliminate the inner modes: M_eff = (D_OO − D_OI D_II⁻¹ D_IO)/s²."""
+    parts, s2 = cell.modal_parts, _squared(s)
+    loads = _beside(combine(parts, "inward", s), cell.modes.shapes.T @ inner_force)
+    through = s2 * (combine(parts, "outward", s) @ modal_solve(cell, s, loads))
+    return Effective(combine(parts, "outer", s) - through[..., :-1], outer_force - through[..., -1])
+
+
+def momentum(cell: Cell, outer_force: Array, inner_force: Array, s: Array) -> Effective:
+    """Equate the total momentum of the moving cell with that of one mass.
+
+    Springs inside the cell carry no net impulse. Those to the ground do, and count as mass.
+    """
+    lattice, s2 = cell.lattice, _squared(s)
+    lag, forced = inner_motion(cell, inner_force, s)
+    inner_rows = lattice.microstructure["mass"][lattice.inner]
+    outer_rows = lattice.microstructure["mass"][~lattice.inner]
+    # Momentum is measured along the static shapes, the cell's rigid motions.
+    carried = outer_rows + cell.static_shape.T @ inner_rows
+    moving = np.concatenate([cell.static_shape - s2 * lag, s2 * forced], axis=2)
+    momenta = carried[:, lattice.inner] @ moving
+    springs = {**cell.parts, "mass": _nothing(cell.parts["mass"])}
+    impulse = s2 * (combine(springs, "outward", s) @ np.concatenate([-lag, forced], axis=2))
+    total = momenta + impulse
+    mass = carried[:, ~lattice.inner] + total[..., :-1] + combine(springs, "outer", s)
+    return Effective(mass, outer_force - total[..., -1])
+
+
+def action(cell: Cell, outer_force: Array, inner_force: Array, s: Array) -> Effective:
+    """Equate time-averaged Lagrangians: M_eff = M_a + K_b/s², from the energies of the motion."""
+    s2 = _squared(s)
+    lag, forced = inner_motion(cell, inner_force, s)
+    across = np.swapaxes(lag, 1, 2)
+    mass = np.zeros((len(s), cell.outer_size, cell.outer_size))
+    force = outer_force - (s2 * across) @ inner_force
+    for kind, part in cell.parts.items():
+        factor = real_if_exact(coefficient(kind, s))[:, None, None]
+        over = combine({"mass": _nothing(part), kind: part}, "outer", s)
+        # Each term's energy in the motion (x_O, y) = (1, −s²w), less its static part, over s².
+        crossed = part.outward @ lag + across @ part.inward
+        mass = mass + over + factor * (s2 * (across @ _times(part.inner, lag)) - crossed)
+        mixed = part.outward @ forced - s2 * (across @ _times(part.inner, forced))
+        force = force - (factor * mixed)[..., 0]
+    return Effective(mass, force)
+
+
+ROUTES: dict[Method, Callable[[Cell, Array, Array, Array], Effective]] = {
+    "momentum": momentum,
+    "action": action,
+    "condensation": condensation,
+}
+
+
+def split_force(cell: Cell, force: Array) -> tuple[Array, Array]:
+    """The force on the coordinates x_O, which move the static shape too, and that on y."""
+    inner = force[cell.lattice.inner]
+    return force[~cell.lattice.inner] + cell.static_shape.T @ inner, inner
+
+
+def batches(cell: Cell, s: Array) -> list[slice]:
+    dense = not cell.uncoupled_modes or cell.inner_size <= DIRECT_SOLVE_SIZE
+    width = cell.outer_size + 1 + (cell.inner_size if dense else 0)
+    return list(chunks(len(s), (cell.inner_size + cell.outer_size) * width))
+
+
+def inner_motion(cell: Cell, inner_force: Array, s: Array) -> tuple[Array, Array]:
+    """w for each unit outer motion, and y for the inner force with the outer DOFs at rest."""
+    loads = _beside(combine(cell.parts, "inward", s), inner_force)
+    # At a hidden mode D_II is singular although the motion is finite; the modes tell them apart.
+    hidden, s2 = cell.hidden_modes, (s * s)[:, None]
+    near_hidden = np.abs(hidden + s2) <= 1e-4 * np.maximum(hidden, cell.poles.max(initial=0))
+    if cell.inner_size <= DIRECT_SOLVE_SIZE and not near_hidden.any():
+        motion = _solve(_inner_stiffness(cell.parts, s), loads)
+    else:
+        shapes = cell.modes.shapes
+        loads = _beside(combine(cell.modal_parts, "inward", s), shapes.T @ inner_force)
+        motion = _times(shapes, modal_solve(cell, s, loads, skip_hidden=True))
+    return motion[..., :-1], motion[..., -1:]
+
+
+def modal_solve(cell: Cell, s: Array, loads: Array, *, skip_hidden: bool = False) -> Array:
+    """D_II⁻¹·loads in the basis of the inner modes. A mode at exact resonance is left still."""
+    if not cell.uncoupled_modes:
+        return _solve(_inner_stiffness(cell.modal_parts, s), loads)
+    own = modal_stiffness(cell, s)
+    still = (own == 0) | (cell.hidden if skip_hidden and cell.conservative else False)
+    return np.asarray(loads / np.where(still, np.inf, own)[:, :, None])
+
+
+def modal_stiffness(cell: Cell, s: Array) -> Array:
+    """The diagonal of D_II in the basis of the inner modes, for each s."""
+    terms = (
+        real_if_exact(coefficient(kind, s))[:, None] * diagonal(part.inner)
+        for kind, part in cell.modal_parts.items()
+    )
+    return np.asarray(sum(terms))
+
+
+def _inner_stiffness(parts: dict[Kind, Parts], s: Array) -> Array:
+    terms = (real_if_exact(coefficient(k, s))[:, None, None] * p.inner for k, p in parts.items())
+    return np.asarray(sum(terms))
+
+
+def _solve(matrices: Array, loads: Array) -> Array:
+    scale = unit_scaling(np.abs(np.diagonal(matrices, axis1=1, axis2=2)).max(axis=0))
+    matrices, loads = scaled(matrices, scale), loads * scale[:, None]
+    try:
+        solution = np.linalg.solve(matrices, loads)
+    except np.linalg.LinAlgError:
+        # An undamped hidden mode at exact resonance: nothing drives it, so it stays still.
+        solution = np.linalg.pinv(matrices) @ loads
+    return np.asarray(solution * scale[:, None])
+
+
+def _times(matrix: Array, stack: Array) -> Array:
+    """matrix @ stack as one large product, in place of one small product for each s."""
+    if np.iscomplexobj(stack):
+        return np.asarray(_times(matrix, stack.real) + 1j * _times(matrix, stack.imag))
+    return np.swapaxes(np.tensordot(stack, matrix, axes=(1, 1)), 1, 2)
+
+
+def _beside(stack: Array, column: Array) -> Array:
+    return np.concatenate([stack, np.broadcast_to(column[:, None], (*stack.shape[:2], 1))], axis=2)
+
+
+def _squared(s: Array) -> Array:
+    return real_if_exact(s * s)[:, None, None]
+
+
+def _nothing(part: Parts) -> Parts:
+    return Parts(0 * part.outer, 0 * part.outward, 0 * part.inward, part.inner[:0, :0])

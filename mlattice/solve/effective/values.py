@@ -1,0 +1,165 @@
+"""Everything that follows from the condensed cell at given frequencies."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlattice.arrays import Array, diagonal, scaled, unit_scaling
+from mlattice.solve.effective.cell import Cell, combine
+from mlattice.solve.effective.negative import gershgorin_proves
+from mlattice.solve.effective.routes import (
+    DIRECT_SOLVE_SIZE,
+    ROUTES,
+    Method,
+    batches,
+    effective,
+    modal_solve,
+)
+from mlattice.solve.pencil import eigenmodes
+
+AT_POLE = 1e-10
+"""Within this relative distance of a pole, in ω², M_eff counts as infinite."""
+
+CROSS_CHECKED = 64
+"""On a large cell the routes are compared at no more than this many frequencies."""
+
+
+@dataclass(frozen=True)
+class Values:
+    """Stacks over the Laplace variables `s`. NaN marks what is infinite or undefined there."""
+
+    s: Array
+    infinite: Array
+    mass: Array
+    force: Array
+    eigenmasses: Array
+    gershgorin: Array
+    kinetic_mass: Array
+    """The paper's M_a."""
+    effective_stiffness: Array
+    """The paper's K_b. M_eff = M_a + K_b/s²."""
+    rest_potential: Array
+    transfer: Array
+
+
+def values_at(cell: Cell, force: Array, s: Array, method: Method) -> Values:
+    infinite = at_pole(cell, s)
+    finite = s[~infinite]
+    found = effective(cell, force, finite, method)
+    kinetic, potential = _energies(cell, force[cell.lattice.inner], finite)
+    s2 = (finite * finite)[:, None, None]
+
+    def spread(stack: Array) -> Array:
+        whole = np.full((len(s), *stack.shape[1:]), np.nan, dtype=np.result_type(stack, float))
+        whole[~infinite] = stack
+        return whole
+
+    if np.iscomplexobj(found.mass) or cell.odd:
+        eigenmasses = np.sort(np.linalg.eigvals(found.mass), axis=1)
+    else:
+        eigenmasses = np.linalg.eigvalsh(found.mass)
+    even = (found.mass + np.swapaxes(found.mass, 1, 2)).real / 2
+    return Values(
+        s,
+        infinite,
+        spread(found.mass),
+        spread(found.force),
+        spread(eigenmasses),
+        spread(gershgorin_proves(even)),
+        spread(kinetic),
+        spread(s2 * (found.mass - kinetic)),
+        spread(potential),
+        spread(_inverse(s2 * found.mass, unit_scaling(diagonal(cell.static_mass)))),
+    )
+
+
+def at_pole(cell: Cell, s: Array) -> Array:
+    """Where M_eff is infinite: at an undamped pole, or at rest on a grounded cell."""
+    infinite = (s == 0) & cell.grounded
+    poles = cell.poles if cell.conservative else lossless_poles(cell)
+    if len(poles):
+        infinite |= (np.abs((s * s)[:, None] + poles) <= AT_POLE * np.abs(poles)).any(axis=1)
+    return np.asarray(infinite)
+
+
+def lossless_poles(cell: Cell) -> Array:
+    """The ω² of the poles that no damper reaches. Odd springs can make them complex."""
+    parts = cell.modal_parts
+    losses = sum(parts[kind].inner for kind in ("damping", "loss") if kind in parts)
+    if cell.odd:
+        if cell.damped or not cell.inner_size:
+            return np.zeros(0)
+        springs = parts["stiffness"].inner + parts["odd"].inner
+        # Shifted and inverted, so that massless modes come out as zeros.
+        shift = cell.modes.springs.mean() or 1.0
+        masses = parts["mass"].inner
+        inverse = np.linalg.eigvals(np.linalg.solve(springs + shift * masses, masses))
+        kept = np.argsort(-np.abs(inverse))[: int(cell.modes.masses.sum())]
+        return np.sort(1 / inverse[kept] - shift)
+    strength = diagonal(np.asarray(losses))
+    untouched = strength <= 1e-14 * strength.max(initial=0)
+    return np.asarray(cell.modes.springs[untouched & ~cell.hidden & (cell.modes.masses > 0)])
+
+
+def method_difference(cell: Cell, force: Array, s: Array) -> float:
+    """The largest difference between the three routes, relative to the size of the result.
+
+    Round-off grows as 1/distance near a pole, so points within 1e-4 of one are left out.
+    """
+    poles = cell.poles if not cell.odd else lossless_poles(cell)
+    near = np.abs((s * s)[:, None] + poles) < 1e-4 * np.abs(poles)
+    s = s[~at_pole(cell, s) & ~near.any(axis=1)]
+    if cell.inner_size > DIRECT_SOLVE_SIZE:
+        s = s[:: max(1, -(-len(s) // CROSS_CHECKED))]
+    if not len(s):
+        return 0.0
+    routes = [effective(cell, force, s, method) for method in ROUTES]
+    scale = unit_scaling(diagonal(cell.static_mass))
+    masses = np.array([scaled(route.mass, scale) for route in routes])
+    forces = np.array([route.force * scale for route in routes])
+    applied = np.abs(force * unit_scaling(diagonal(cell.lattice.microstructure["mass"]))).max()
+    differences = []
+    for stack, least in ((masses, 1.0), (forces[..., None], applied or 1.0)):
+        apart = np.abs(stack - np.roll(stack, 1, axis=0)).max(axis=(0, 2, 3))
+        differences.append((apart / np.maximum(np.abs(stack).max(axis=(0, 2, 3)), least)).max())
+    return float(max(differences))
+
+
+def default_top(cell: Cell, edges: Array) -> float:
+    """An ω² beyond every feature of M_eff; for a cell with none, its own scale."""
+    features = np.r_[cell.modes.omega2, edges]
+    features = features[np.isfinite(features) & (features > 0)]
+    if len(features):
+        return 1.5 * float(features.max())
+    blocks = cell.lattice.blocks
+    own = eigenmodes(blocks.stacks["stiffness"][0], blocks.stacks["mass"][0], vectors=False).values
+    return 2 * float(own[np.isfinite(own)].max(initial=0)) or 1.0
+
+
+def _energies(cell: Cell, inner_force: Array, s: Array) -> tuple[Array, Array]:
+    """M_a, and the rest potential P_eff = ¼ F_Iᴴ A F_I with A = −D_II⁻¹."""
+    mass, modal_force = cell.modal_parts["mass"], cell.modes.shapes.T @ inner_force
+    kinetic, potential = [np.zeros((0, *mass.outer.shape))], [np.zeros(0)]
+    # A force on a hidden mode at its own frequency leaves F_eff finite, but not the potential.
+    driven = cell.hidden & (np.abs(modal_force) > 1e-9 * np.abs(modal_force).max(initial=0))
+    for batch in batches(cell, s):
+        s2 = (s[batch] ** 2)[:, None, None]
+        motion = -s2 * modal_solve(cell, s[batch], combine(cell.modal_parts, "inward", s[batch]))
+        across = np.swapaxes(motion, 1, 2)
+        own = across @ (cell.modes.masses[:, None] * motion)
+        kinetic.append(mass.outer + mass.outward @ motion + across @ mass.inward + own)
+        loads = np.broadcast_to(modal_force[:, None], (len(s2), cell.inner_size, 1))
+        work = -(modal_solve(cell, s[batch], loads)[..., 0] @ modal_force) / 4
+        resonant = np.abs(s2[:, 0] + cell.modes.springs) <= AT_POLE * cell.modes.springs
+        potential.append(np.where((resonant & driven).any(axis=1), np.nan, work))
+    return np.concatenate(kinetic), np.concatenate(potential)
+
+
+def _inverse(matrices: Array, scale: Array) -> Array:
+    """Each matrix's inverse, or NaN where it is singular."""
+    matrices = scaled(matrices, scale)
+    inverse = np.full_like(matrices, np.nan)
+    singular = np.linalg.svd(matrices, compute_uv=False)
+    regular = singular[:, -1] > 1e-14 * singular[:, 0]
+    inverse[regular] = np.linalg.inv(matrices[regular])
+    return scaled(inverse, scale)
