@@ -1,0 +1,163 @@
+"""The lowest and highest point of each band, refined wherever a gap depends on it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mlattice.arrays import Array
+from mlattice.progress import listening
+from mlattice.solve.bloch.climb import climb
+from mlattice.solve.bloch.spectrum import Spectrum
+
+MOST_STARTS = 6
+"""Distinct local extrema of one band on the grid that are refined."""
+
+LOW, HIGH = 0, 1
+SIGNS = np.array([-1.0, 1.0])
+
+
+class Extremes:
+    """Running minima and maxima of the sorted bands, over every point ever sampled.
+
+    Samples can only overstate a gap, so none is missed. Refinement closes the false ones.
+    `locate` turns the search's coordinates into wavevectors.
+    """
+
+    def __init__(
+        self, spectrum: Spectrum, locate: Callable[[Array], Array], points: Array, values: Array
+    ) -> None:
+        """Start from a grid: `points` is (*shape, axes) and `values` is (*shape, bands)."""
+        self.spectrum, self._locate = spectrum, locate
+        self._grid, self._grid_values = points.reshape(-1, points.shape[-1]), values
+        self.step = float(np.abs(self._grid[1] - self._grid[0]).max())
+        self.heights = np.full((2, spectrum.count), -np.inf)
+        """Minus the least value, and the greatest value, of each band."""
+        self._marked = self.heights.copy()
+        self.places = np.zeros((2, spectrum.count, points.shape[-1]))
+        self._record(self._grid, values.reshape(-1, spectrum.count))
+
+    @property
+    def lows(self) -> Array:
+        return np.asarray(-self.heights[LOW])
+
+    @property
+    def highs(self) -> Array:
+        return np.asarray(self.heights[HIGH])
+
+    def open_above(self) -> Array:
+        """For each band but the last, whether a gap lies between it and the next."""
+        highs = self.highs[:-1]
+        return np.asarray(self.lows[1:] > highs + self.spectrum.uncertainty(highs))
+
+    def edges(self) -> Array:
+        """Which extremes, as a (low or high, band) mask, bound a gap or the spectrum."""
+        gaps = self.open_above()
+        edges = np.array([np.r_[self.lows[0] > 0, gaps], np.r_[gaps, True]])
+        return np.asarray(edges & np.isfinite(self.heights))
+
+    def sample(self, points: Array) -> Array:
+        """The bands at the points, which count towards the extremes."""
+        with listening(None):
+            values = self.spectrum.values(self._locate(points))
+        self._record(points, values)
+        return values
+
+    def refine(self, skip: Array | None = None) -> None:
+        """Climb from the grid. `skip` masks the grid points that are checked another way."""
+        grid = np.minimum(self._grid_values, 1e100)
+        below = np.flatnonzero(self.open_above())
+        # Where two bands cross, each has a kink, but the square of their distance is smooth.
+        starts, which = self._starts(grid[..., below] - grid[..., below + 1], 0.0, skip)
+        closest = self._approach(starts, below[which])
+        sides, bands = np.nonzero(self.edges())
+        best = self.heights[sides, bands]
+        peaks, owner = self._starts(SIGNS[sides] * grid[..., bands], best, skip)
+        pairs = below[which]
+        self.climb_edges(
+            np.vstack([peaks, closest, closest]),
+            np.r_[sides[owner], np.full(len(pairs), HIGH), np.full(len(pairs), LOW)],
+            np.r_[bands[owner], pairs, pairs + 1],
+        )
+
+    def refine_from(self, sides: Array, bands: Array) -> None:
+        """Climb again from the present place of the given extremes."""
+        starts = self.places[sides, bands]
+        pairs = bands - (sides == LOW)
+        inside = (pairs >= 0) & (pairs < self.spectrum.count - 1)
+        self._approach(starts[inside], pairs[inside])
+        self.climb_edges(self.places[sides, bands], sides, bands)
+
+    def climb_edges(self, starts: Array, sides: Array, bands: Array) -> None:
+        wanted = self.edges()[sides, bands]
+        starts, sides, bands = starts[wanted], sides[wanted], bands[wanted]
+
+        def height(tasks: Array, points: Array) -> Array:
+            return np.asarray(SIGNS[sides[tasks], None] * self._bands_at(points, bands[tasks]))
+
+        def settled(tasks: Array, heights: Array) -> Array:
+            level = np.ptp(heights, axis=1) <= self.spectrum.resolution(np.abs(heights[:, 0]))
+            return np.asarray(level | ~self.edges()[sides[tasks], bands[tasks]])
+
+        climb(height, starts, self.step / 2, settled)
+
+    def _approach(self, starts: Array, bands: Array) -> Array:
+        """Find where each band comes closest to the next."""
+
+        def height(tasks: Array, points: Array) -> Array:
+            lower, upper = self._bands_at(points, np.array([bands[tasks], bands[tasks] + 1]))
+            return np.asarray(-((np.minimum(upper, 1e100) - np.minimum(lower, 1e100)) ** 2))
+
+        def settled(tasks: Array, heights: Array) -> Array:
+            level = np.ptp(heights, axis=1) <= 0.01 * -heights[:, 0]
+            return np.asarray(level | ~self.open_above()[bands[tasks]])
+
+        return climb(height, starts, self.step / 2, settled)
+
+    def _bands_at(self, points: Array, bands: Array) -> Array:
+        """One band for each task, at that task's points. Tasks often share points."""
+        flat = points.reshape(-1, points.shape[-1])
+        if self.spectrum.blocks.size > 16:
+            flat, back = np.unique(flat, axis=0, return_inverse=True)
+        else:
+            back = np.arange(len(flat))
+        return np.asarray(self.sample(flat)[back.reshape(points.shape[:2]), bands[..., None]])
+
+    def _starts(
+        self, heights: Array, goals: Array | float, skip: Array | None
+    ) -> tuple[Array, Array]:
+        """Local maxima of each column on the grid that could reach its goal, and their columns."""
+        axes = tuple(range(heights.ndim - 1))
+        highest, lowest = heights, heights
+        for axis in axes:
+            rolled = [(np.roll(highest, by, axis), np.roll(lowest, by, axis)) for by in (-1, 1)]
+            highest = np.maximum(highest, np.maximum(rolled[0][0], rolled[1][0]))
+            lowest = np.minimum(lowest, np.minimum(rolled[0][1], rolled[1][1]))
+        drop = heights - lowest
+        noise = self.spectrum.resolution(np.abs(heights).max(axis=axes, initial=0))
+        hopeful = (heights >= highest) & (drop > noise) & (heights + 2 * drop >= goals)
+        shape = (len(self._grid), heights.shape[-1])
+        hopeful, heights = hopeful.reshape(shape), heights.reshape(shape)
+        if skip is not None:
+            hopeful &= ~skip[:, None]
+        rows: list[int] = []
+        columns: list[int] = []
+        for column in np.flatnonzero(hopeful.any(axis=0)):
+            found = np.flatnonzero(hopeful[:, column])
+            found = found[np.argsort(-heights[found, column], kind="stable")]
+            # Copies of one peak under the lattice's symmetry have one height.
+            distinct = np.r_[True, -np.diff(heights[found, column]) > noise[column]]
+            chosen = found[distinct][:MOST_STARTS].tolist()
+            rows += chosen
+            columns += [int(column)] * len(chosen)
+        return self._grid[np.array(rows, dtype=int)], np.array(columns, dtype=int)
+
+    def _record(self, points: Array, values: Array) -> None:
+        heights = SIGNS[:, None, None] * values
+        best = heights.max(axis=1, initial=-np.inf)
+        self.heights = np.maximum(self.heights, best)
+        # A place moves only for more than round-off, so that it is the same on every machine.
+        noise = self.spectrum.resolution(np.abs(best))
+        better = best - noise > self._marked
+        if better.any():
+            first = (heights >= (best - noise)[:, None]).argmax(axis=1)
+            self.places[better], self._marked[better] = points[first[better]], best[better]

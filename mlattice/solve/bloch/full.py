@@ -1,0 +1,125 @@
+"""The `full` band solver: the dense Hermitian eigenproblem of the whole period."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+
+import numpy as np
+
+from mlattice.arrays import Array, chunks, scaled, unit_scaling
+from mlattice.model.blocks import bloch_sum
+from mlattice.model.lattice import ROUNDOFF
+from mlattice.progress import advance
+from mlattice.solve.bloch.inversion import RealForm, real_form
+from mlattice.solve.bloch.spectrum import Spectrum
+from mlattice.solve.pencil import WIDE_SPREAD, Eigenmodes, eigenmodes, zero_below
+
+MANY_WAVEVECTORS = 2000
+"""From this many on, it pays to look for a centre of symmetry and to start threads."""
+
+THREADED_SIZE = 64
+"""Above this size, BLAS uses the cores itself."""
+
+
+class FullSpectrum(Spectrum):
+    name = "full"
+
+    @cached_property
+    def finite_count(self) -> int:
+        if self._standard is not None:
+            return self.blocks.size
+        return int(np.isfinite(self._general(self.generic_q[:1], vectors=False).values).sum())
+
+    def values(self, q: Array) -> Array:
+        many = len(q) >= MANY_WAVEVECTORS
+        real = self._real if many else None
+        values = np.empty((len(q), self.count))
+
+        def solve(batch: slice) -> None:
+            if self._standard is None:
+                found = self._general(q[batch], vectors=False).values
+            elif real is None:
+                found = self._rounded(np.linalg.eigvalsh(self._matrices(q[batch])))
+            else:
+                found = self._rounded(np.linalg.eigvalsh(real.at(q[batch])))
+            values[batch] = found[:, : self.count]
+
+        self._run(solve, len(q), threads=many and self.blocks.size <= THREADED_SIZE)
+        return values
+
+    def modes(self, q: Array) -> Eigenmodes:
+        if self._standard is None:
+            found = self._general(q, vectors=True)
+            values, vectors = found.values, found.vectors
+        else:
+            values, vectors = np.linalg.eigh(self._matrices(q))
+            values = self._rounded(values)
+            vectors = vectors * unit_scaling(self.blocks.mass_diagonal)[:, None]
+        return Eigenmodes(values[:, : self.count], vectors[:, :, : self.count])
+
+    def _run(self, solve: Callable[[slice], None], count: int, *, threads: bool) -> None:
+        # Small chunks stay in the cache, and keep BLAS from starting threads of its own.
+        batches = list(chunks(count, (16 if threads else 1) * self.blocks.size**2))
+        if not threads or usable_cores() == 1:
+            for batch in batches:
+                solve(batch)
+                advance("wavevectors", batch.stop, count)
+            return
+        pool = ThreadPoolExecutor(usable_cores())
+        try:
+            for batch, _ in zip(batches, pool.map(solve, batches), strict=True):
+                advance("wavevectors", batch.stop, count)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    @cached_property
+    def _standard(self) -> Array | None:
+        """M^{−1/2} K_r M^{−1/2}, where the masses are lumped, positive and of like stiffness."""
+        masses = self.blocks.mass_diagonal
+        if np.count_nonzero(self.blocks.stacks["mass"]) != len(masses) or not masses.all():
+            return None
+        stack = scaled(self.blocks.stacks["stiffness"], unit_scaling(masses))
+        return stack if _norm(stack) <= WIDE_SPREAD * self.low_scale else None
+
+    @cached_property
+    def _zero(self) -> float:
+        assert self._standard is not None
+        return max(ROUNDOFF, self.lattice.roundoff) * _norm(self._standard)
+
+    @cached_property
+    def _real(self) -> RealForm | None:
+        return None if self._standard is None else real_form(self.lattice, self._standard)
+
+    def _matrices(self, q: Array) -> Array:
+        assert self._standard is not None
+        return bloch_sum(self.blocks.phases(q), self._standard)
+
+    def _rounded(self, values: Array) -> Array:
+        low = values[:, 0] <= self._zero
+        if low.any():
+            values[low] = zero_below(values[low], self._zero)
+        return values
+
+    def _general(self, q: Array, *, vectors: bool) -> Eigenmodes:
+        return eigenmodes(
+            self.blocks.at("stiffness", q),
+            self.blocks.at("mass", q),
+            roundoff=self.lattice.roundoff,
+            stiffness_scale=self.blocks.stiffness_diagonal,
+            mass_scale=self.blocks.mass_diagonal,
+            shift=self.low_scale,
+            vectors=vectors,
+        )
+
+
+def usable_cores() -> int:
+    """The cores that this process may use. OMP_NUM_THREADS limits them, as it does for BLAS."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    return max(1, min(cores or 1, int(limit))) if limit.isdecimal() else cores or 1
+
+
+def _norm(stack: Array) -> float:
+    """A bound on every Bloch sum's eigenvalues."""
+    return float(np.abs(stack).sum(axis=(0, 2)).max())

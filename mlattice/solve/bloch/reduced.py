@@ -1,0 +1,209 @@
+"""The `reduced` band solver: the roots of det(K − ω²M_eff(ω)) over the outer DOFs alone."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mlattice.arrays import Array, adjoint, chunks, clusters, scaled, unit_scaling
+from mlattice.model.blocks import bloch_sum
+from mlattice.model.lattice import Lattice
+from mlattice.progress import advance
+from mlattice.solve.bloch.roots import counted_roots
+from mlattice.solve.bloch.spectrum import Spectrum
+from mlattice.solve.inner_modes import inner_modes, separate_hidden
+from mlattice.solve.pencil import MASSLESS, Eigenmodes
+
+NEAR_POLE = 1e-3
+"""A pole within this relative distance would drown the rest of the matrix in its round-off."""
+
+
+@dataclass(frozen=True)
+class Condensed:
+    """K − ω²M_eff for the samples `rows`, scaled to order 1.
+
+    The inner modes `border` are not eliminated but kept as last rows and columns. That leaves
+    the count of roots as it is, and keeps the matrix finite at a pole.
+    """
+
+    rows: Array
+    matrices: Array
+    scale: Array
+    border: Array
+    coupling: Array
+    pivots: Array
+    """The dynamic stiffness of each eliminated inner mode; inf for those in the border."""
+
+
+class ReducedSpectrum(Spectrum):
+    name = "reduced"
+
+    def __init__(self, lattice: Lattice, lowest: int | None = None) -> None:
+        super().__init__(lattice, lowest)
+        inner, outer = self.lattice.inner, ~self.lattice.inner
+        stacks = [self.blocks.stacks["stiffness"], self.blocks.stacks["mass"]]
+        self._outer = np.stack([stack[:, outer][:, :, outer] for stack in stacks], axis=1)
+        inward = np.stack([stack[:, inner][:, :, outer] for stack in stacks], axis=1)
+        self._sizes = self.blocks.stiffness_diagonal[outer], self.blocks.mass_diagonal[outer]
+        modes = inner_modes(
+            stacks[0][0][inner][:, inner], stacks[1][0][inner][:, inner], lattice.roundoff
+        )
+        coupling = modes.shapes.T @ inward * unit_scaling(np.array(self._sizes))[:, None, :]
+        coupling[:, 0] *= unit_scaling(modes.springs)[:, None]
+        rows = np.moveaxis(coupling, 2, 0).reshape(
+            len(modes.springs), 2 * len(inward) * outer.sum()
+        )
+        modes, hidden = separate_hidden(modes, rows, 1e-13)
+        self._hidden, self._hidden_shapes = modes.springs[hidden], modes.shapes[:, hidden]
+        self._springs, self._masses = modes.springs[~hidden], modes.masses[~hidden]
+        self._shapes = modes.shapes[:, ~hidden]
+        self._inward = self._shapes.T @ inward
+
+    @cached_property
+    def finite_count(self) -> int:
+        # The rank of M is the inner modes with mass plus the rank of its Schur complement.
+        phases = self.blocks.phases(self.generic_q[:1])
+        coupling = bloch_sum(phases, self._inward)[0, 1]
+        rest = bloch_sum(phases, self._outer)[0, 1] - adjoint(coupling) @ coupling
+        weights = np.linalg.eigvalsh(scaled(rest, unit_scaling(self._sizes[1])))
+        return int((weights > MASSLESS).sum() + self._masses.sum() + len(self._hidden))
+
+    def values(self, q: Array) -> Array:
+        roots = self._roots(q)
+        hidden = np.broadcast_to(self._hidden, (len(q), len(self._hidden)))
+        return np.sort(np.hstack([roots, hidden]), axis=1)[:, : self.count]
+
+    def modes(self, q: Array) -> Eigenmodes:
+        roots = self._roots(q)
+        vectors = np.zeros((len(q), self.blocks.size, roots.shape[1] + len(self._hidden)), complex)
+        vectors[:, self.lattice.inner, roots.shape[1] :] = self._hidden_shapes
+        for row, mass in enumerate(self.blocks.at("mass", q)):
+            finite = roots[row, np.isfinite(roots[row])]
+            vectors[row, :, : len(finite)] = self._null_vectors(q[row], finite, mass)
+        values = np.hstack([roots, np.broadcast_to(self._hidden, (len(q), len(self._hidden)))])
+        order = np.argsort(values, axis=1, kind="stable")[:, : self.count]
+        return Eigenmodes(
+            np.take_along_axis(values, order, axis=1),
+            np.take_along_axis(vectors, order[:, None, :], axis=2),
+        )
+
+    @cached_property
+    def _zero(self) -> float:
+        """The ω² below which the count cannot tell a root from zero."""
+        springs, masses = self._sizes
+        weights = self.blocks.mass_diagonal.sum()
+        heavy = masses >= 1e-3 * masses.max() if masses.any() else springs < 0
+        typical = max((springs[heavy] / masses[heavy]).max(initial=0), self.low_scale)
+        return (
+            self.lattice.roundoff
+            * 2
+            * max(typical, springs.sum() / weights if not heavy.any() else 0)
+        )
+
+    def _roots(self, q: Array) -> Array:
+        """The roots that are not hidden modes, shape (q, roots)."""
+        count = min(self.count, self.finite_count - len(self._hidden))
+        roots = np.empty((len(q), count))
+        for batch in chunks(
+            len(q), max(count, 8) * self._inward[0].size + count * self._outer[0].size
+        ):
+            roots[batch] = self._bisect(self.blocks.phases(q[batch]), count)
+            advance("wavevectors", batch.stop, len(q))
+        return roots
+
+    def _bisect(self, phases: Array, count: int) -> Array:
+        outer, inward = bloch_sum(phases, self._outer), bloch_sum(phases, self._inward)
+
+        def probe(which: Array, omega2: Array) -> tuple[Array, Array]:
+            return self._count_below(outer[which], inward[which], omega2)
+
+        everyone = np.arange(len(phases))
+        ladder = [self._zero, self.low_scale / 57.3]
+        rungs = [probe(everyone, np.full(len(phases), rung)) for rung in ladder]
+        while (rungs[-1][0] < count).any() and ladder[-1] < self._ceiling:
+            ladder.append(max(ladder[-2:]) * 4)
+            rungs.append(probe(everyone, np.full(len(phases), ladder[-1])))
+        counts, logs = (np.array(part).T for part in zip(*rungs, strict=True))
+        above = (np.maximum.accumulate(counts, axis=1)[:, None] <= np.arange(count)[:, None]).sum(2)
+        roots = np.where(above == 0, 0.0, np.inf)
+        which, order = np.nonzero((above > 0) & (above < len(ladder)))
+        pair = np.array([above[which, order] - 1, above[which, order]])
+        ends = (np.array(ladder)[pair], counts[which, pair], logs[which, pair])
+        roots[which, order] = counted_roots(probe, which, order, ends)
+        return np.sort(roots, axis=1)
+
+    @cached_property
+    def _ceiling(self) -> float:
+        """The ω² beyond which a root counts as infinite."""
+        springs, masses = self.blocks.stiffness_diagonal, self.blocks.mass_diagonal
+        return float(
+            max((springs[masses > 0] / masses[masses > 0]).max(), self.low_scale) / MASSLESS
+        )
+
+    def _count_below(self, outer: Array, inward: Array, omega2: Array) -> tuple[Array, Array]:
+        """Count the roots below each ω² without finding them, and give log|det|.
+
+        The negative eigenvalues of K − ω²M_eff(ω) miss the modes of the clamped microstructure,
+        so those are added (Wittrick and Williams). Their pivots clear the poles from det too.
+        """
+        counts, logs = np.empty(len(omega2), dtype=int), np.empty(len(omega2))
+        for part in self._condense(outer, inward, omega2):
+            pivots = np.where(np.isinf(part.pivots), 1.0, part.pivots)
+            factors = np.hstack([np.linalg.eigvalsh(part.matrices), pivots])
+            counts[part.rows] = (factors < 0).sum(axis=1)
+            logs[part.rows] = np.log(np.maximum(np.abs(factors), 1e-300)).sum(axis=1)
+            logs[part.rows] -= 2 * np.log(part.scale).sum(axis=1)
+        return counts, logs
+
+    def _condense(self, outer: Array, inward: Array, omega2: Array) -> Iterator[Condensed]:
+        level = omega2[:, None]
+        pivots, sizes = self._springs - level * self._masses, self._springs + level * self._masses
+        nearness = np.abs(pivots) / sizes
+        widths = (nearness < NEAR_POLE).sum(axis=1)
+        for width in np.flatnonzero(np.bincount(widths)).tolist():
+            rows = np.flatnonzero(widths == width)
+            at, own = omega2[rows, None, None], pivots[rows]
+            coupling = inward[rows, 0] - at * inward[rows, 1]
+            scale = unit_scaling(self._sizes[0] + at[:, 0] * self._sizes[1])
+            border = np.nonzero(nearness[rows] < NEAR_POLE)[1].reshape(len(rows), width)
+            kept = np.take_along_axis(own, border, axis=1)
+            np.put_along_axis(own, border, np.inf, axis=1)
+            matrices = outer[rows, 0] - at * outer[rows, 1]
+            matrices -= adjoint(coupling) @ (coupling * (1 / own)[:, :, None])
+            if width:
+                edge = np.take_along_axis(coupling, border[:, :, None], axis=1)
+                corner = kept[:, :, None] * np.eye(width)
+                matrices = np.block([[matrices, adjoint(edge)], [edge, corner]])
+                border_scale = unit_scaling(np.take_along_axis(sizes[rows], border, axis=1))
+                scale = np.hstack([scale, border_scale])
+            yield Condensed(rows, scaled(matrices, scale), scale, border, coupling, own)
+
+    def _null_vectors(self, q: Array, roots: Array, mass: Array) -> Array:
+        """The shape of each root: a null vector of the condensed matrix, expanded inwards."""
+        phases = self.blocks.phases(q[None])
+        outer, inward = (
+            np.broadcast_to(bloch_sum(phases, stack), (len(roots), *stack.shape[1:]))
+            for stack in (self._outer, self._inward)
+        )
+        # The copies of a multiple root take their vectors from one matrix, so that they differ.
+        groups = [g for g in clusters(roots, 1e-12 * roots + self._zero) if g.stop - g.start > 1]
+        levels = np.maximum(roots, self._zero)
+        for group in groups:
+            levels[group] = levels[group.start]
+        shapes = np.zeros((self.blocks.size, len(roots)), dtype=complex)
+        size = len(self._sizes[0])
+        for part in self._condense(outer, inward, levels):
+            # Root k is where eigenvalue k, less the negative pivots, passes through zero.
+            crossing = part.rows - (part.pivots < 0).sum(axis=1)
+            vectors = np.linalg.eigh(part.matrices)[1]
+            null = vectors[np.arange(len(crossing)), :, crossing] * part.scale
+            modal = -(part.coupling @ null[:, :size, None])[..., 0] * (1 / part.pivots)
+            np.put_along_axis(modal, part.border, null[:, size:], axis=1)
+            shapes[np.ix_(~self.lattice.inner, part.rows)] = null[:, :size].T
+            shapes[np.ix_(self.lattice.inner, part.rows)] = self._shapes @ modal.T
+        shapes /= np.sqrt(np.einsum("ij,ij->j", shapes.conj(), mass @ shapes).real)
+        for group in groups:
+            gram = adjoint(shapes[:, group]) @ mass @ shapes[:, group]
+            shapes[:, group] = shapes[:, group] @ adjoint(np.linalg.inv(np.linalg.cholesky(gram)))
+        return shapes

@@ -1,0 +1,143 @@
+"""What each Bloch mode carries: group velocity, and where its energy sits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlattice.arrays import Array, adjoint, chunks, clusters, scaled, unit_scaling
+from mlattice.model.blocks import Kind, bloch_sum
+from mlattice.progress import listening, tracked
+from mlattice.solve.bloch.spectrum import Spectrum
+from mlattice.solve.bloch.zone import Samples
+
+
+@dataclass(frozen=True)
+class Waves:
+    """Arrays over (wavevector, band)."""
+
+    omega2: Array
+    velocity: Array
+    """∂ω/∂k, with a last axis of Cartesian components."""
+    inner_share: Array
+    twist_share: Array
+    shapes: Array | None
+    """(wavevector, DOF, band), weighted by √mass and of unit length."""
+
+
+def waves_at(spectrum: Spectrum, q: Array, toward: Array, *, shapes: bool = False) -> Waves:
+    """The modes at each q. A multiple one is split as it would be a small step `toward`."""
+    dofs, masses = spectrum.lattice.dofs, spectrum.blocks.mass_diagonal
+    inner, twist = spectrum.lattice.inner, np.array([dof.rotation for dof in dofs])
+    parts = []
+    for batch in tracked("wavevectors", chunks(len(q), 4 * spectrum.blocks.size**2)):
+        with listening(None):
+            modes = spectrum.modes(q[batch])
+        values, vectors = modes.values, modes.vectors.astype(complex)
+        slopes = _derivatives(spectrum, "stiffness", q[batch])
+        mass_slopes = _derivatives(spectrum, "mass", q[batch])
+        finite = np.where(np.isfinite(values), values, 0.0)
+        velocity = np.zeros((*values.shape, slopes.shape[1]))
+        noise = 16 * spectrum.resolution(finite)
+        special = (values[:, 0] == 0) | (finite[:, 1:] <= finite[:, :-1] + noise[:, 1:]).any(axis=1)
+        for row in np.flatnonzero(special):
+            heading, at = toward[batch][row], q[batch][row]
+            for group in clusters(
+                values[row, np.isfinite(values[row])], noise[row, np.isfinite(values[row])]
+            ):
+                level, block = values[row, group.start], vectors[row, :, group]
+                if level == 0:
+                    block[:], velocity[row, group] = _long_waves(spectrum, at, block, heading)
+                elif block.shape[1] > 1:
+                    along = np.tensordot(heading, slopes[row] - level * mass_slopes[row], axes=1)
+                    block[:] = _split(spectrum, block, adjoint(block) @ along @ block, level)
+        for axis in range(slopes.shape[1]):
+            pushed = slopes[:, axis] @ vectors - mass_slopes[:, axis] @ vectors * finite[:, None]
+            rate = (vectors.conj() * pushed).real.sum(axis=1)
+            velocity[..., axis] += rate / np.where(finite > 0, 2 * np.sqrt(finite), np.inf)
+        weighted = vectors * np.sqrt(masses)[:, None]
+        weighted *= unit_scaling((np.abs(weighted) ** 2).sum(axis=1))[:, None]
+        energy = np.abs(weighted) ** 2
+        shares = energy[:, inner].sum(axis=1), energy[:, twist].sum(axis=1)
+        parts.append((values, velocity, *shares, weighted if shapes else weighted[:, :0]))
+    values, velocity, inner_share, twist_share, kept = map(np.concatenate, zip(*parts, strict=True))
+    return Waves(values, velocity, inner_share, twist_share, kept if shapes else None)
+
+
+def waves_along(spectrum: Spectrum, samples: Samples, *, shapes: bool = False) -> Waves:
+    toward = np.where(samples.last[:, None], -samples.heading, samples.heading)
+    return waves_at(spectrum, samples.q, toward, shapes=shapes)
+
+
+def long_wave_speeds(spectrum: Spectrum, headings: Array) -> Array:
+    """The limit of ω/|k| along each Cartesian heading, for each band that starts at ω = 0."""
+    origin = np.zeros((1, spectrum.lattice.dimensions))
+    modes = spectrum.modes(origin)
+    block = modes.vectors[0][:, modes.values[0] == 0].astype(complex)
+    if not block.shape[1]:
+        return np.zeros((len(headings), 0))
+    return np.array([_long_waves(spectrum, origin[0], block, way)[1] @ way for way in headings])
+
+
+def follow_branches(shapes: Array, last: Array) -> Array:
+    """Number the branches through crossings, by matching shapes from each point to the next."""
+    from scipy.optimize import linear_sum_assignment  # slow to load, and seldom needed
+
+    branches = np.tile(np.arange(shapes.shape[2]), (len(shapes), 1))
+    for row in np.flatnonzero(~last[:-1]):
+        overlap = np.abs(adjoint(shapes[row]) @ shapes[row + 1]) ** 2
+        before, after = linear_sum_assignment(overlap, maximize=True)
+        branches[row + 1, after] = branches[row, before]
+    return branches
+
+
+def _derivatives(spectrum: Spectrum, kind: Kind, q: Array) -> Array:
+    """∂A/∂k, shape (q, Cartesian axis, DOF, DOF)."""
+    blocks = spectrum.blocks
+    reaches = blocks.offsets @ spectrum.lattice.vectors
+    phases = blocks.phases(q)
+    return np.stack([bloch_sum(1j * phases * x, blocks.stacks[kind]) for x in reaches.T], axis=1)
+
+
+def _split(spectrum: Spectrum, block: Array, splitting: Array, level: float) -> Array:
+    """Rotate a multiple mode onto the eigenvectors of `splitting`, ascending.
+
+    What that leaves multiple is ordered by the DOFs that move, so that no result depends on the
+    basis that LAPACK happened to return.
+    """
+    rates, rotation = np.linalg.eigh(splitting)
+    block = block @ rotation
+    weights = spectrum.blocks.mass_diagonal * np.sqrt(np.arange(1, len(block) + 1))
+    typical = max(np.abs(rates).max(), level * np.abs(spectrum.lattice.vectors).max())
+    for group in clusters(rates, 1e-9 * typical):
+        if group.stop - group.start > 1:
+            part = block[:, group]
+            block[:, group] = part @ np.linalg.eigh(adjoint(part) * weights @ part)[1]
+    return np.asarray(block)
+
+
+def _long_waves(spectrum: Spectrum, q: Array, block: Array, heading: Array) -> tuple[Array, Array]:
+    """Split zero modes by second-order perturbation in k: their shapes and velocities.
+
+    ω² = kᵃkᵇ Xᴴ(½K_ab − K_a K⁺ K_b)X, where X are the zero modes and K_a = ∂K/∂kᵃ.
+    """
+    blocks = spectrum.blocks
+    reaches = blocks.offsets @ spectrum.lattice.vectors
+    phases = blocks.phases(q[None])[0]
+    pulled = blocks.stacks["stiffness"] @ block
+    first = np.tensordot(1j * phases * reaches.T, pulled, axes=1)
+    momenta = blocks.at("mass", q[None])[0] @ block
+    pinned = blocks.at("stiffness", q[None])[0] + spectrum.low_scale * momenta @ adjoint(momenta)
+    scale = unit_scaling(blocks.stiffness_diagonal + spectrum.low_scale * blocks.mass_diagonal)
+    load = scale[:, None] * np.tensordot(heading, first, axes=1)
+    relaxed = scale[:, None] * np.linalg.lstsq(scaled(pinned, scale), load, rcond=1e-15)[0]
+    rigid = adjoint(block) @ np.tensordot(-phases * reaches.T * (reaches @ heading), pulled, 1) / 2
+    tensor = rigid - adjoint(first) @ relaxed
+    tensor = (tensor + adjoint(tensor)) / 2
+    shapes = _split(spectrum, block, np.tensordot(heading, tensor, axes=1), 0.0)
+    rotation = adjoint(momenta) @ shapes
+    pushes = np.einsum("ij,aik,kj->ja", rotation.conj(), tensor, rotation).real
+    squares = pushes @ heading
+    noise = 1e3 * spectrum.lattice.roundoff + 10 * spectrum.lattice.precision
+    strain = blocks.stiffness_diagonal @ np.abs(shapes) ** 2 * (reaches**2).sum(axis=1).max()
+    moving = squares > noise * np.maximum(strain, np.abs(rigid).max())
+    return shapes, pushes / np.where(moving, np.sqrt(np.abs(squares)), np.inf)[:, None]

@@ -1,0 +1,91 @@
+"""Wavevectors: paths through the Brillouin zone, and grids over it.
+
+A wavevector q is in fractions of the period's reciprocal vectors.
+"""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlattice.arrays import Array
+from mlattice.solve.bloch.spectrum import Spectrum
+
+
+@dataclass(frozen=True)
+class Stop:
+    label: str
+    q: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Path:
+    """Runs of stops joined by straight lines, with a break between one run and the next."""
+
+    runs: tuple[tuple[Stop, ...], ...]
+
+    def segments(self) -> list[tuple[tuple[float, ...], tuple[float, ...]]]:
+        return [(a.q, b.q) for run in self.runs for a, b in itertools.pairwise(run)]
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Points along a path."""
+
+    q: Array
+    distance: Array
+    """Along the path, in units of the physical wavenumber."""
+    heading: Array
+    """The Cartesian unit vector along the path."""
+    last: Array
+    """Whether the path breaks or ends here."""
+    labels: tuple[str, ...]
+
+
+def reciprocal(vectors: Array) -> Array:
+    """Rows b_i with a_i·b_j = 2π δ_ij, so that the physical wavevector is q @ b."""
+    return np.asarray(2 * np.pi * np.linalg.pinv(vectors).T)
+
+
+def fold(q: Array) -> Array:
+    """The equivalent wavevector in (−½, ½] whose first non-zero part is positive."""
+    q = q - np.ceil(q - 0.5 - 1e-9)
+    inside = np.where((np.abs(q) > 1e-9) & (q < 0.5 - 1e-9), q, 0.0)
+    first = np.take_along_axis(inside, (inside != 0).argmax(axis=-1)[..., None], axis=-1)
+    return np.where((first < 0) & (inside != 0), -q, q) + 0.0
+
+
+def sample_path(path: Path, vectors: Array, points: int) -> Samples:
+    """About `points` points, evenly spaced within each segment, and every stop among them."""
+    basis = reciprocal(vectors)
+    total = sum(np.linalg.norm(np.subtract(b, a) @ basis) for a, b in path.segments())
+    rows: list[tuple[Array, float, Array, bool, str]] = []
+    travelled = 0.0
+    for run in path.runs:
+        for start, end in itertools.pairwise(run):
+            step = np.subtract(end.q, start.q)
+            length = float(np.linalg.norm(step @ basis))
+            heading = step @ basis / length
+            count = max(1, round((points - 1) * length / total))
+            for index in range(count):
+                q = start.q + step * index / count
+                label = "" if index else start.label
+                rows.append((q, travelled + length * index / count, heading, False, label))
+            travelled += length
+        rows.append((np.array(run[-1].q), travelled, heading, True, run[-1].label))
+    q, distance, heading, last = (np.array([row[part] for row in rows]) for part in range(4))
+    return Samples(q, distance, heading, last, tuple(row[4] for row in rows))
+
+
+def sample_zone(spectrum: Spectrum, points: int) -> tuple[Array, Array]:
+    """A periodic grid over the zone, (*shape, axes), and the bands on it, (*shape, bands)."""
+    shape = (points,) * spectrum.lattice.dimensions
+    indices = np.indices(shape).reshape(len(shape), -1)
+    # Time reversal gives q and −q the same frequencies, so half of the grid is solved.
+    own = np.arange(indices.shape[1])
+    solved, back = np.unique(
+        np.minimum(own, np.ravel_multi_index(tuple(-indices % points), shape)), return_inverse=True
+    )
+    grid = indices.T / points
+    values = spectrum.values(grid[solved])[back]
+    return grid.reshape(*shape, -1), values.reshape(*shape, -1)
