@@ -1,0 +1,1 @@
+"""Modes and forced motion of finite pieces."""

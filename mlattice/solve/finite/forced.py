@@ -1,0 +1,64 @@
+"""The steady response of a finite piece to a harmonic drive, by a pivoted sparse solve."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from mlattice.arrays import Array
+from mlattice.model.assembly import Assembly
+from mlattice.model.blocks import dynamic_stiffness
+from mlattice.solve.finite.drive import Drive, Point
+from mlattice.solve.finite.factor import equilibration, pivoted_solver
+
+RESONANT = 1e13
+"""A response this many times the static one is infinite, to round-off."""
+
+
+@dataclass(frozen=True)
+class Motion:
+    """The probe moves by probe·e^{exponent}, which can be far below the smallest float.
+
+    NaN marks an undamped resonance.
+    """
+
+    probe: Array
+    exponent: Array
+    source: Array
+
+
+def free_row(assembly: Assembly, point: Point) -> int:
+    place = assembly.piece.rows(np.array(point.cell, dtype=int), np.array(point.dof))
+    return int(np.searchsorted(assembly.rows, place))
+
+
+def deflection(assembly: Assembly, drive: Drive, omega2: float) -> Array | None:
+    """The amplitude of every free DOF, or None at an undamped resonance."""
+    matrix = dynamic_stiffness(assembly.matrices, 1j * np.sqrt(omega2))
+    scale, source = equilibration(assembly, omega2), free_row(assembly, drive.source)
+    load = np.zeros((assembly.size, 1), dtype=matrix.dtype)
+    load[source] = 1.0
+    if drive.imposed:
+        held = sparse.diags_array(load[:, 0])
+        others = sparse.diags_array(1 - load[:, 0])
+        matrix = others @ matrix + held / scale[source] ** 2
+        load /= scale[source] ** 2
+    try:
+        motion = pivoted_solver(matrix, scale)(load)[:, 0]
+    except np.linalg.LinAlgError:
+        return None
+    gain = np.abs(motion / scale).max() / abs(load[source, 0] * scale[source])
+    return motion.astype(complex) if gain < RESONANT else None
+
+
+def powers(assembly: Assembly, drive: Drive, omega2: float, motion: Array) -> tuple[float, float]:
+    """The mean power that the drive puts in, and the mean power that dampers take out."""
+    omega = float(np.sqrt(omega2))
+    source = free_row(assembly, drive.source)
+    matrices = assembly.matrices
+    force = (dynamic_stiffness(matrices, 1j * omega) @ motion)[source] if drive.imposed else 1.0
+    rates = {"damping": omega2, "loss": omega}
+    lost = sum(
+        rates[k] * np.vdot(motion, m @ motion).real for k, m in matrices.items() if k in rates
+    )
+    return float((np.conj(force) * 1j * omega * motion[source]).real / 2) + 0.0, float(lost / 2)

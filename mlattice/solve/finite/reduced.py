@@ -1,0 +1,83 @@
+"""The `reduced` solver of a finite piece: bisection on the condensed count, then polishing."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from mlattice.arrays import Array
+from mlattice.model.assembly import CONSERVATIVE, Assembly, assemble
+from mlattice.model.piece import Piece, merge_spans, span_members
+from mlattice.progress import tracked
+from mlattice.solve.bloch.attenuation import least_decay
+from mlattice.solve.finite.counting import ChainCounter, CondensedCounter, Counter
+from mlattice.solve.finite.factor import factor_bytes
+from mlattice.solve.finite.full import checked
+from mlattice.solve.finite.isolate import Window
+from mlattice.solve.finite.links import is_linkable
+from mlattice.solve.finite.polish import polish
+from mlattice.solve.finite.shapes import WHOLE_SHAPE_CELLS, Mode, settle
+from mlattice.solve.memory import require_memory
+
+TAIL = 21.0
+"""Nepers of decay after which the rest of a regular stretch is left out of a polish."""
+
+
+def assembled(piece: Piece, fix: str = "use fewer cells") -> Assembly:
+    """The piece's K and M, if there is memory to factor them."""
+    job = f"factoring a piece of {piece.size:,} DOFs"
+    require_memory(factor_bytes(piece), job, fix, ("finite", "cells"))
+    return assemble(piece, CONSERVATIVE)
+
+
+def condensed_counter(piece: Piece) -> Counter:
+    return ChainCounter(piece) if is_linkable(piece) else CondensedCounter(assembled(piece))
+
+
+def polished_modes(piece: Piece, brackets: list[Window]) -> Iterator[Mode]:
+    """The modes in narrow brackets that lie outside the bands."""
+    cells = math.prod(piece.cells)
+    assembly, reach = None, 0.0
+    for bracket in tracked("modes", brackets):
+        needed = _reach(piece, bracket) if len(piece.cells) == 1 else np.inf
+        if assembly is None or not needed <= reach <= 4 * needed:
+            reach = 1.25 * needed
+            fix = "a mode this close to a band edge is long: use fewer cells or a stronger defect"
+            assembly = assembled(shortened(piece, reach), fix)
+        found = checked(polish(assembly, bracket), bracket)
+        yield from settle(assembly, found.values, found.vectors, cells)
+
+
+def shortened(piece: Piece, reach: float) -> Piece:
+    """The chain less whole periods of what lies more than `reach` cells from every irregularity.
+
+    The rest is spliced, not clamped: a clamped cut could carry modes of its own.
+    """
+    if reach >= max(piece.cells, default=0):
+        return piece
+    margin = math.ceil(reach) + piece.lattice.reach
+    spans = piece.irregular_spans(uniform_ranges=True) + np.array([-margin, margin])
+    spans = merge_spans(spans, piece.slots[0])
+    spans[:-1, 1] += (spans[1:, 0] - spans[:-1, 1] - 1) % piece.repeat
+    kept = int((spans[:, 1] - spans[:, 0] + 1).sum())
+    require_memory(
+        400.0 * kept * piece.lattice.size,
+        f"the shape of a mode that spreads over {kept:,} cells",
+        "use fewer cells, a shorter range of defects or a stronger defect",
+        ("finite", "cells"),
+    )
+    return piece.excerpt(span_members(spans))
+
+
+def _reach(piece: Piece, bracket: Window) -> float:
+    """How many cells a mode in the bracket extends from its source."""
+    if piece.cells[0] <= WHOLE_SHAPE_CELLS or irregular_cells(piece) > piece.cells[0] / 2:
+        return np.inf
+    middle = max((bracket.lo + bracket.hi) / 2, 0.0)
+    decay = min(least_decay(lattice, middle) for lattice in piece.lattices)
+    return TAIL / decay + piece.repeat if decay > 0 else np.inf
+
+
+def irregular_cells(piece: Piece) -> int:
+    spans: Array = merge_spans(piece.irregular_spans(uniform_ranges=True), piece.slots[0])
+    return int((spans[:, 1] - spans[:, 0] + 1).sum())

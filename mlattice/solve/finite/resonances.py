@@ -1,0 +1,78 @@
+"""A frequency grid that resolves a piece's resonances, however sharp."""
+
+import numpy as np
+
+from mlattice.arrays import Array
+from mlattice.errors import InputError
+from mlattice.model.piece import Piece
+from mlattice.solve.bloch.gaps import Gaps
+from mlattice.solve.bloch.spectrum import Spectrum
+from mlattice.solve.finite.defects import find_defects
+from mlattice.solve.finite.full import dense_modes
+from mlattice.solve.finite.reduced import assembled, irregular_cells
+from mlattice.solve.finite.response import Curve, Responder
+
+ALL_MODES_DOFS = 2000
+
+BEND = 0.1
+"""The grid is refined where the curve lies further than this from a straight line, in dB."""
+
+MOST_ADDED = 20_000
+REFINING_MICROSECONDS = 1e7
+
+
+def resonances(piece: Piece, spectrum: Spectrum | None, gaps: Gaps | None) -> Array:
+    """The undamped ω² at which peaks stand: all of them, or in a large piece those in the gaps.
+
+    A peak in a gap can be too narrow for any grid to come upon by chance.
+    """
+    if piece.size <= ALL_MODES_DOFS or spectrum is None or gaps is None:
+        values = dense_modes(assembled(piece)).values
+        return np.asarray(values[np.isfinite(values)])
+    if len(piece.cells) == 1 and irregular_cells(piece) > 20_000:
+        return np.zeros(0)
+    try:
+        return np.array(
+            [each.mode.omega2 for each in find_defects(piece, spectrum, gaps, "auto").modes]
+        )
+    except InputError:
+        # Too many to list is too many to resolve, which the refinement then finds and says.
+        return np.zeros(0)
+
+
+def resolved_curve(responder: Responder, grid: Array, peaks: Array) -> tuple[Curve, bool]:
+    """The curve on the grid, at the peaks and wherever it bends, and whether that sufficed."""
+    damped = responder.piece.lattice.damped
+    budget = int(np.clip(REFINING_MICROSECONDS / responder.cost, 60, MOST_ADDED))
+    inside = peaks[(peaks > grid[0]) & (peaks < grid[-1])]
+    inside = inside[np.diff(inside, prepend=0) > 1e-9 * inside]
+    # An undamped peak has no top, so it is marked by a point on either side.
+    seeds = np.outer(inside, [1.0] if damped else [1 - 1e-7, 1 + 1e-7]).ravel()
+    curve = responder(np.unique(np.r_[grid, seeds[:budget]]))
+    resolved = len(seeds) <= budget and (damped or responder.piece.size <= ALL_MODES_DOFS)
+    for _ in range(30 if damped else 2):
+        omega, bends = np.sqrt(curve.omega2), _bends(curve)
+        wanted, room = int((bends > BEND).sum()), len(grid) + budget - len(omega)
+        resolved &= wanted <= room or not damped
+        chosen = np.argsort(-bends, kind="stable")[: max(0, min(wanted, room))]
+        if not len(chosen):
+            break
+        added = responder(((omega[chosen] + omega[chosen + 1]) / 2) ** 2)
+        order = np.argsort(np.r_[curve.omega2, added.omega2])
+        pairs = zip(vars(curve).values(), vars(added).values(), strict=True)
+        curve = Curve(*(np.r_[old, new][order] for old, new in pairs))
+    return curve, resolved
+
+
+def _bends(curve: Curve) -> Array:
+    """For each step of the grid, how far its ends lie from the line through their neighbours."""
+    omega, bend = np.sqrt(curve.omega2), np.zeros(len(curve.omega2))
+    along = (omega[1:-1] - omega[:-2]) / np.maximum(omega[2:] - omega[:-2], 1e-300)
+    for level in (curve.level, curve.transmissibility):
+        level = np.where(np.isfinite(level), level, np.nan)
+        straight = level[:-2] + along * (level[2:] - level[:-2])
+        # Deep in a gap the level runs to thousands of dB, and a tenth of one shows nothing.
+        bend[1:-1] = np.fmax(
+            bend[1:-1], np.abs(level[1:-1] - straight) / np.maximum(1, -level[1:-1] / 300)
+        )
+    return np.asarray(np.maximum(bend[1:], bend[:-1]) * (np.diff(omega) > 1e-9 * omega[-1]))

@@ -1,0 +1,105 @@
+"""A piece's response over frequency, by whichever method suits it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mlattice.arrays import Array
+from mlattice.model.assembly import Assembly, assemble
+from mlattice.model.piece import Piece
+from mlattice.progress import tracked
+from mlattice.solve.finite.drive import Drive
+from mlattice.solve.finite.factor import factor_bytes
+from mlattice.solve.finite.forced import Motion, deflection, free_row
+from mlattice.solve.finite.links import is_linkable
+from mlattice.solve.finite.transmission import ChainResponse
+from mlattice.solve.memory import fits, require_memory
+
+DECIBELS = 20 / np.log(10)
+
+SUSPECT_GROWTH = 1e5
+"""Past this growth of round-off in the joins, a frequency is solved again with pivoting."""
+
+MOST_DIRECT_DOFS = 2_000_000
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Over ascending ω². NaN marks an undamped resonance, and a level of −inf no motion."""
+
+    omega2: Array
+    displacement: Array
+    phase: Array
+    level: Array
+    """20·log₁₀|probe| for a unit drive."""
+    transmissibility: Array
+    """20·log₁₀|probe/source|."""
+
+
+class Responder:
+    def __init__(self, piece: Piece, drive: Drive) -> None:
+        self.piece, self.drive = piece, drive
+        self._chain = ChainResponse(piece, drive) if is_linkable(piece) else None
+        needed = 2 * factor_bytes(piece)
+        if self._chain is None:
+            job = f"factoring a piece of {piece.size:,} DOFs"
+            require_memory(needed, job, "use fewer cells", ("finite", "cells"))
+        self.has_shapes = self._chain is None or (piece.size <= MOST_DIRECT_DOFS and fits(needed))
+        # Where most cells differ there is nothing to share, and LAPACK's banded LU is quicker.
+        self._joins = self._chain is not None and (
+            not self.has_shapes or self._chain.distinct < max(200, piece.cells[0] / 6)
+        )
+
+    @property
+    def method(self) -> str:
+        return "doubling" if self._joins else "sparse"
+
+    @property
+    def cost(self) -> float:
+        """About the microseconds that one frequency takes."""
+        if self._chain is not None and self._joins:
+            return (self._chain.distinct + 30) * (2 + self.piece.lattice.size**3 / 4000)
+        return 500 + factor_bytes(self.piece) / 2000
+
+    @cached_property
+    def assembly(self) -> Assembly:
+        return assemble(self.piece)
+
+    def __call__(self, omega2: Array, *, pivoted: bool = False) -> Curve:
+        """`pivoted` asks for the slower method, which is safe at every frequency."""
+        if (
+            self._chain is not None
+            and self._joins
+            and len(omega2)
+            and not (pivoted and self.has_shapes)
+        ):
+            motion, growth = self._chain(omega2)
+            again = (growth > SUSPECT_GROWTH) & self.has_shapes
+            direct = self._direct(omega2[again])
+            _replace(motion, np.flatnonzero(again), direct, ~(np.abs(direct.probe) < 1e-290))
+        else:
+            motion = self._direct(omega2)
+            vanished = np.flatnonzero(np.abs(motion.probe) < 1e-290)
+            if self._chain is not None and len(vanished):
+                _replace(motion, vanished, self._chain(omega2[vanished])[0], slice(None))
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            level = DECIBELS * (np.log(np.abs(motion.probe)) + motion.exponent)
+            relative = level - DECIBELS * np.log(np.abs(motion.source))
+            displacement = motion.probe * np.exp(motion.exponent) + 0.0
+        return Curve(omega2, displacement, np.angle(motion.probe + 0.0j), level, relative)
+
+    def _direct(self, omega2: Array) -> Motion:
+        found = np.full((2, len(omega2)), np.nan, dtype=complex)
+        for index in tracked("frequencies", range(len(omega2))):
+            shape = deflection(self.assembly, self.drive, float(omega2[index]))
+            if shape is not None:
+                ends = (self.drive.probe, self.drive.source)
+                found[:, index] = [shape[free_row(self.assembly, point)] for point in ends]
+        return Motion(found[0], np.zeros(len(omega2)), found[1])
+
+
+def _replace(motion: Motion, rows: Array, other: Motion, where: Array | slice) -> None:
+    motion.probe[rows[where]] = other.probe[where]
+    motion.exponent[rows[where]] = other.exponent[where]
+    motion.source[rows[where]] = other.source[where]
