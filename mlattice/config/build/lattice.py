@@ -1,0 +1,73 @@
+"""The lattice and the force on it, from [cell], [chain] and [force]."""
+
+import numpy as np
+
+from mlattice.arrays import Array, scaled, unit_scaling
+from mlattice.config.build.cell import Built
+from mlattice.config.build.checks import is_definite
+from mlattice.config.build.mass_in_mass import build_mass_in_mass
+from mlattice.config.files import Files
+from mlattice.config.problems import Problems, fault, plural
+from mlattice.config.schema.cells import (
+    ChainTable,
+    ForceTable,
+    MassInMassCell,
+    MatricesCell,
+    NetworkCell,
+)
+from mlattice.config.schema.values import Table
+from mlattice.model.lattice import Lattice
+from mlattice.solve.bloch.spectrum import GENERIC_Q
+
+
+def build_lattice(
+    cell: Table, chain: ChainTable | None, files: Files, problems: Problems, *, split: bool
+) -> Built | None:
+    """None if anything is at fault. `split` is whether defects scale parts of the cell."""
+    if isinstance(cell, MassInMassCell):
+        return build_mass_in_mass(cell, chain, problems)
+    if isinstance(cell, MatricesCell):
+        from mlattice.config.build.matrices import build_matrices  # loaded on use, for start-up
+
+        return build_matrices(cell, chain, files, problems, split=split)
+    assert isinstance(cell, NetworkCell)
+    from mlattice.config.build.network import build_network
+
+    if chain is not None:
+        problems.add(("chain",), "does not go with a network", "link cells by springs with offsets")
+    return build_network(cell, problems)
+
+
+def require_solvable(lattice: Lattice) -> None:
+    """Refuse a lattice whose frequencies are undefined: 0/0 for some motion."""
+    blocks = lattice.blocks
+    if not blocks.mass_diagonal.any():
+        raise fault(("cell",), "has no mass", "give the cell a mass; `mlattice show` works without")
+    if blocks.mass_diagonal.all() and np.count_nonzero(blocks.stacks["mass"]) == blocks.size:
+        return
+    q = GENERIC_Q[:1, : lattice.dimensions]
+    weighted = blocks.mass_diagonal > 0
+    typical = np.median(blocks.stiffness_diagonal[weighted] / blocks.mass_diagonal[weighted]) or 1.0
+    total = blocks.at("stiffness", q)[0] + typical * blocks.at("mass", q)[0]
+    total = total if lattice.dimensions else total.real
+    total = scaled(total, unit_scaling(np.diagonal(total).real))
+    if not is_definite(total, 8 * lattice.roundoff):
+        loose = lattice.period.dofs[np.abs(np.linalg.eigh(total)[1][:, 0]).argmax()]
+        raise fault(
+            ("cell",),
+            f"has a motion with neither mass nor stiffness, mainly of {loose.name}",
+            "give it a mass, or a spring in that direction; `mlattice show` draws the cell",
+        )
+
+
+def build_force(table: ForceTable, lattice: Lattice, problems: Problems) -> Array:
+    """An amplitude for each DOF of the cell."""
+    force = np.zeros(lattice.size)
+    for name, mask in (("outer", ~lattice.inner), ("inner", lattice.inner)):
+        values, count = getattr(table, name), int(mask.sum())
+        if values is not None and len(values) != count:
+            cause = f"has size {len(values)}, but the cell has {plural(count, f'{name} DOF')}"
+            problems.add(("force", name), cause, f"give {count}, in the order of `mlattice show`")
+        elif values is not None:
+            force[mask] = values
+    return force

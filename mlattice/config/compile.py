@@ -1,0 +1,140 @@
+"""From a config's raw tables to the model, noting every problem on the way."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mlattice.arrays import Array
+from mlattice.config.build.cell import Built
+from mlattice.config.build.lattice import build_force, build_lattice
+from mlattice.config.build.piece import build_piece
+from mlattice.config.expressions import resolve_parameters
+from mlattice.config.files import Files
+from mlattice.config.problems import Problems, brief, nearest, suggest
+from mlattice.config.schema.cells import CELLS, ChainTable, ForceTable
+from mlattice.config.schema.document import Document, Heading
+from mlattice.config.schema.finite import DefectTable, FiniteTable
+from mlattice.config.schema.values import Table
+from mlattice.config.validate import keys_of, table_in, validate
+from mlattice.model.piece import Piece
+
+_MODEL_KEYS = ("title", "unit", "parameters", "cell", "chain", "finite", "defect", "force")
+
+
+@dataclass(frozen=True)
+class Compiled:
+    heading: Heading
+    parameters: Mapping[str, float]
+    built: Built
+    piece: Piece | None
+    force: Array
+
+
+def compile_config(data: Mapping[str, Any], files: Files, problems: Problems) -> Compiled | None:
+    data = _with_known_keys(data, problems)
+    raw = data.get("parameters", {})
+    if not isinstance(raw, dict):
+        problems.add(("parameters",), f"cannot be {brief(raw)}", "give a table: [parameters]")
+    parameters = resolve_parameters(raw if isinstance(raw, dict) else {}, problems)
+
+    def table(shape: type[Any], name: str) -> Any:
+        return validate(shape, data[name], (name,), parameters, problems) if name in data else None
+
+    given = {name: data[name] for name in keys_of(Heading) if name in data}
+    heading = validate(Heading, given, (), parameters, problems)
+    cell, chain = _cell(data.get("cell"), parameters, problems), table(ChainTable, "chain")
+    finite, force = table(FiniteTable, "finite"), table(ForceTable, "force")
+    defects = _defects(data, parameters, problems)
+    for name, annotation in keys_of(Document).items():
+        if name in data and name not in _MODEL_KEYS and (shape := table_in(annotation)):
+            table(shape, name)
+    # Each stage has its own list, so that an earlier fault does not keep it from building.
+    built, piece, stage = None, None, Problems()
+    if cell is not None:
+        split = any(d and (d.inner_mass or d.outer_mass or d.inner_stiffness) for d in defects)
+        with stage.gather():
+            sound = not any(p.key[:1] in (("cell",), ("chain",), ("parameters",)) for p in problems)
+            built = _lattice(cell, chain, files, stage, split=split, sound=sound)
+    problems += stage
+    amplitudes = np.zeros(0)
+    if built is not None:
+        amplitudes = build_force(force or ForceTable.model_construct(), built.lattice, problems)
+    if finite is not None:
+        stage = Problems()
+        lattice = built.lattice if built and (chain or "chain" not in data) else None
+        with stage.gather():
+            piece = build_piece(finite, defects, lattice, files, stage)
+        problems += stage
+    if problems or heading is None or built is None:
+        return None
+    return Compiled(heading, parameters, built, piece, amplitudes)
+
+
+def _lattice(
+    cell: Table,
+    chain: ChainTable | None,
+    files: Files,
+    problems: Problems,
+    *,
+    split: bool,
+    sound: bool,
+) -> Built | None:
+    """`sound` is whether every number is real. Faulty ones are NaN, and only checks can run."""
+    if sound:
+        return build_lattice(cell, chain, files, problems, split=split)
+    try:
+        with np.errstate(all="ignore"):
+            return build_lattice(cell, chain, files, problems, split=False)
+    except np.linalg.LinAlgError:
+        return None
+
+
+def _with_known_keys(data: Mapping[str, Any], problems: Problems) -> dict[str, Any]:
+    known = keys_of(Document)
+    found = {name: value for name, value in data.items() if name in known}
+    for name in (name for name in data if name not in known):
+        problems.add((name,), "is not a known key", suggest(name, known))
+        if (meant := nearest(name, known)) is not None:
+            found.setdefault(meant, data[name])
+    if isinstance(found.get("defects"), list):
+        problems.add(("defects",), "is the table of the command", "write [[defect]] for a defect")
+        found.setdefault("defect", found.pop("defects"))
+    return found
+
+
+def _cell(raw: object, parameters: Mapping[str, float], problems: Problems) -> Table | None:
+    if not isinstance(raw, dict):
+        cause = "is missing" if raw is None else f"cannot be {brief(raw)}"
+        problems.add(("cell",), cause, "add a [cell] table; `mlattice init` writes examples")
+        return None
+    written = raw.get("type")
+    kind = str(written).strip().lower()
+    if written is None:
+        if misspelt := nearest("type", raw):
+            problems.add(("cell", misspelt), "is not a known key", 'did you mean "type"?')
+        else:
+            problems.add(("cell", "type"), "is missing", f"add one of: {', '.join(CELLS)}")
+        return None
+    if kind not in CELLS:
+        problems.add(("cell", "type"), f"cannot be {brief(written)}", suggest(kind, CELLS))
+        if (meant := nearest(kind, CELLS)) is None:
+            return None
+        kind = meant
+    return validate(CELLS[kind], {**raw, "type": kind}, ("cell",), parameters, problems)
+
+
+def _defects(
+    data: Mapping[str, Any], parameters: Mapping[str, float], problems: Problems
+) -> list[DefectTable | None]:
+    raw = data.get("defect", [])
+    if not isinstance(raw, list):
+        problems.add(("defect",), "is not a list of tables", "write [[defect]] above each defect")
+        return []
+    if raw and "finite" not in data:
+        problems.add(("defect",), "needs a finite piece to sit in", "add [finite] with cells = ...")
+    return [
+        validate(DefectTable, item, ("defect", n), parameters, problems)
+        for n, item in enumerate(raw)
+    ]

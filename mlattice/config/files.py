@@ -1,0 +1,71 @@
+"""The data files that a config names. Each is read once, and then travels with the design."""
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mlattice.config.problems import Key
+
+if TYPE_CHECKING:
+    from mlattice.config.matrix_files import MatrixFile
+    from mlattice.config.tables import Table
+
+
+class Files:
+    """It holds contents and not handles, so a worker on another machine needs no files."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._absolute = folder.absolute()
+        self._matrices: dict[tuple[str, str | None], MatrixFile] = {}
+        self._tables: dict[str, Table] = {}
+
+    def path(self, written: str) -> Path:
+        """Where a path in the config points. Windows' backslashes work everywhere."""
+        return self._folder / written.replace("\\", "/")
+
+    def absolute(self, written: str) -> Path:
+        return self._absolute / written.replace("\\", "/")
+
+    def matrix(self, written: str, name: str | None, max_size: int) -> "MatrixFile":
+        if (written, name) not in self._matrices:
+            from mlattice.config.matrix_files import read_matrix  # most configs name no file
+
+            found = read_matrix(self.path(written), name=name, max_size=max_size)
+            self._matrices[written, name] = found
+        return self._matrices[written, name]
+
+    def table(self, written: str) -> "Table":
+        if written not in self._tables:
+            from mlattice.config.tables import read_table
+
+            self._tables[written] = read_table(self.path(written))
+        return self._tables[written]
+
+    def digest(self) -> str:
+        """A hash of everything read so far."""
+        total = hashlib.sha256()
+        for key, matrix in sorted(self._matrices.items(), key=lambda item: repr(item[0])):
+            total.update(
+                repr((key, matrix.labels, matrix.digits)).encode() + matrix.values.tobytes()
+            )
+        for written, table in sorted(self._tables.items()):
+            total.update(repr((written, table.headers)).encode() + table.values.tobytes())
+        return total.hexdigest()
+
+
+def named_files(data: Mapping[str, Any]) -> Iterator[tuple[Key, str]]:
+    """The key and text of every path in a valid config."""
+    for name, value in data["cell"].items():
+        if data["cell"]["type"].lower() == "matrices" and name in ("mass", "stiffness", "damping"):
+            if isinstance(value, str):
+                yield ("cell", name), value
+            elif isinstance(value, dict) and "file" in value:
+                yield ("cell", name, "file"), value["file"]
+    for index, defect in enumerate(data.get("defect", [])):
+        for name, value in defect.items():
+            if isinstance(value, dict) and "file" in value:
+                yield ("defect", index, name, "file"), value["file"]
+    if "compare" in data.get("response", {}):
+        yield ("response", "compare"), data["response"]["compare"]

@@ -1,0 +1,93 @@
+"""`--set`: changing a config's values by a parameter's name or a dotted key."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mlattice.config.problems import Key, brief, dotted, suggest
+from mlattice.config.schema.document import Document
+from mlattice.config.validate import keys_of
+from mlattice.errors import InputError, Problem
+
+
+def parse_setting(text: str) -> tuple[str, Any]:
+    """KEY=VALUE, where the value is TOML, or else plain text."""
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not (name and equals):
+        cause = f"--set {brief(text)} is not of the form KEY=VALUE"
+        raise InputError(Problem(cause, "write it as in --set beta=0.7"))
+    try:
+        parsed = tomllib.loads(f"value = {value}")["value"]
+    except (ValueError, RecursionError):
+        return name, value
+    return name, value if name == "title" and not isinstance(parsed, str) else parsed
+
+
+def locate(data: Mapping[str, Any], name: str) -> Key:
+    """The key that a name stands for. An item of a list goes by its number from 1, or its name."""
+    parameters = data.get("parameters")
+    parameters = parameters if isinstance(parameters, dict) else {}
+    if name in parameters:
+        return ("parameters", name)
+    parts = re.sub(r"\[(\w+)\]", r".\1", name).split(".")
+    if parts[0] not in keys_of(Document):
+        fix = suggest(parts[0], [*parameters, *keys_of(Document)])
+        raise InputError(Problem(f"{brief(name)} is neither a parameter nor a key", fix))
+    if parts[0] == "parameters" and len(parts) == 2 and parts[1] not in parameters:
+        raise InputError(Problem(f"{brief(name)} is not defined", suggest(parts[1], parameters)))
+    key: Key = ()
+    value: Any = data
+    for part in parts:
+        if isinstance(value, list):
+            position = _position(value, part, key)
+            key, value = (*key, position), value[position]
+        else:
+            key, value = (*key, part), value.get(part) if isinstance(value, dict) else None
+    return key
+
+
+def value_at(data: Mapping[str, Any], key: Key) -> Any:
+    """What the config says at the key, or None."""
+    value: Any = data
+    for part in key:
+        if isinstance(part, int):
+            value = value[part]
+        else:
+            value = value.get(part) if isinstance(value, dict) else None
+    return value
+
+
+def with_value(data: Any, key: Key, value: Any) -> Any:
+    """A copy with the value at the key. What is not on the key's path is shared."""
+    if not key:
+        return plain(value)
+    first = key[0]
+    if isinstance(first, int):
+        return [*data[:first], with_value(data[first], key[1:], value), *data[first + 1 :]]
+    table = data if isinstance(data, dict) else {}
+    return {**table, first: with_value(table.get(first), key[1:], value)}
+
+
+def plain(value: Any) -> Any:
+    """A Python or NumPy value as TOML would give it."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {str(name): plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    return value if isinstance(value, str | int | float) else str(value)
+
+
+def _position(items: list[Any], part: str, key: Key) -> int:
+    names = [item.get("name") if isinstance(item, dict) else None for item in items]
+    if part in names:
+        return names.index(part)
+    if part.isdecimal() and len(part) < 9 and 1 <= int(part) <= len(items):
+        return int(part) - 1
+    cause = f"{dotted(key)} is a list of {len(items)}, with no item {brief(part)}"
+    fix = f"pick an item by its name or its number from 1, as in {dotted((*key, 0))}"
+    raise InputError(Problem(cause, fix, key))

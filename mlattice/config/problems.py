@@ -1,0 +1,65 @@
+"""Collecting what is wrong with a config, so that all of it is reported in one go."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import TypeAlias
+
+from mlattice.errors import InputError, Problem
+
+Key: TypeAlias = tuple[str | int, ...]
+
+
+def dotted(key: Key) -> str:
+    """A key as users write it, with list positions from 1."""
+    return ".".join(str(part + 1) if isinstance(part, int) else part for part in key)
+
+
+def brief(value: object) -> str:
+    """A value from the config, short enough for a message."""
+    text = f'"{value}"' if isinstance(value, str) else str(value)
+    text = text.lower() if isinstance(value, bool) else text
+    return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def nearest(word: str, choices: Iterable[str]) -> str | None:
+    by_lower = {choice.lower(): choice for choice in choices}
+    word = word[:80].lower()
+    found = difflib.get_close_matches(word, by_lower, n=1, cutoff=0.6)
+    found = found or [choice for choice in by_lower if choice.startswith(word)]
+    return by_lower[found[0]] if found else None
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The fix for a name that is not among the choices."""
+    choices = list(choices)
+    guess = nearest(word, choices)
+    if guess is not None:
+        return f'did you mean "{guess}"?'
+    more = ", ..." if len(choices) > 24 else ""
+    return f"use one of: {', '.join(choices[:24])}{more}" if choices else "define it, or remove it"
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+class Problems(list[Problem]):
+    def add(self, key: Key, cause: str, fix: str) -> None:
+        """Note a problem. The cause continues a sentence that starts with the key."""
+        problem = fault(key, cause, fix).problems[0]
+        if problem not in self:
+            self.append(problem)
+
+    @contextmanager
+    def gather(self) -> Iterator[None]:
+        """Note an InputError from the block, and go on after it."""
+        try:
+            yield
+        except InputError as error:
+            self.extend(problem for problem in error.problems if problem not in self)
+
+
+def fault(key: Key, cause: str, fix: str) -> InputError:
+    """The error for one problem, worded as `Problems.add` words it."""
+    return InputError(Problem(f"{dotted(key)} {cause}", fix, key))

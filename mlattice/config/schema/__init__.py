@@ -1,0 +1,1 @@
+"""The shape of a config, as pydantic models. They also give the JSON Schema."""

@@ -1,0 +1,156 @@
+"""[cell], [chain] and [force]."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from mlattice.config.schema.values import (
+    NonNegative,
+    Number,
+    Positive,
+    Rows,
+    Table,
+    choice,
+    one_or_many,
+    whole,
+)
+
+MOST_DOFS = 5000
+"""In a cell, and in a chain's whole period."""
+
+MOST_REACH = 16
+
+
+class SpringTable(Table):
+    k: Number | None = Field(None, description="Stiffness")
+    matrix: Rows | None = Field(None, description="The whole stiffness matrix, in place of k")
+    damping: Rows | None = Field(None, description="Viscous: a number, a diagonal or a matrix")
+    inertance: Rows | None = Field(None, description="A number, a diagonal or a matrix")
+    loss_factor: NonNegative = Field(0.0, description="The stiffness becomes k(1 + i·loss_factor)")
+    odd: bool = Field(False, description="Allow a matrix that is not symmetric")
+
+
+class ChiralSpring(SpringTable):
+    """A spring along a chain, with twist if it has kt."""
+
+    kt: Number | None = Field(None, description="Torsional stiffness")
+    kc: Number | None = Field(None, description="Coupling of stretch and twist")
+    chirality: Number | None = Field(None, description="kc/sqrt(k·kt), from -1 to 1")
+
+
+class Body(Table):
+    mass: NonNegative
+    inertia: NonNegative | None = Field(None, description="Moment of inertia, in a chiral cell")
+
+
+class InnerBody(Body):
+    count: Annotated[int, whole(1, MOST_DOFS)] = Field(1, description="Repeats this micro-mass")
+
+
+class MassInMassCell(Table):
+    """An outer mass with micro-masses inside it."""
+
+    type: Literal["mass-in-mass"]
+    outer: Body
+    inner: Annotated[list[InnerBody], one_or_many(InnerBody)] = []
+    spring: Annotated[list[ChiralSpring], one_or_many(ChiralSpring)] = []
+    layout: Annotated[
+        Literal["series", "cavities", "nested"], choice("series", "cavities", "nested")
+    ] = "series"
+
+
+class MatrixTable(Table):
+    file: str | None = Field(None, description="A path, relative to the config")
+    name: str | None = Field(None, description="Which matrix, in a file that holds several")
+    rows: Rows | None = None
+
+
+def _matrix_table(value: object) -> object:
+    if isinstance(value, str):
+        return {"file": value}
+    return value if isinstance(value, dict) else {"rows": value}
+
+
+Matrix = Annotated[
+    MatrixTable, BeforeValidator(_matrix_table, json_schema_input_type=Rows | MatrixTable)
+]
+Selection = Annotated[
+    list[Any],
+    one_or_many(int | str),
+    Field(description='DOFs: 3, "4-6", or by the file\'s labels, "node 12" and "12.3"'),
+]
+
+
+class MatricesCell(Table):
+    """A cell given as matrices, inline or from a finite-element program."""
+
+    type: Literal["matrices"]
+    stiffness: Matrix
+    mass: Matrix | None = None
+    damping: Matrix | None = None
+    loss_factor: NonNegative = 0.0
+    odd: bool = Field(False, description="Allow a stiffness that is not symmetric")
+    outer: Selection | None = None
+    left: Selection | None = None
+    right: Selection | None = None
+    fixed: Selection | None = None
+    length: Positive | None = Field(None, description="Of a period given by left and right")
+    digits: Annotated[int, whole(3, 17)] | None = Field(
+        None, description="Significant digits of the data; by default read from the files"
+    )
+
+
+class NodeTable(Table):
+    name: str
+    at: Annotated[list[Number], one_or_many(Number)] | None = Field(None, description="Cartesian")
+    mass: Rows = Field([[0.0]], description="A number, a diagonal or a matrix")
+    inertia: NonNegative | None = Field(None, description="For the rotations among `dofs`")
+    inner: bool = False
+
+
+Step = Annotated[int, whole(-MOST_REACH, MOST_REACH)]
+
+
+class NetworkSpring(SpringTable):
+    source: str = Field(alias="from")
+    to: str = Field(description='A node, or "ground"')
+    name: str | None = Field(None, description="For defects; by default its position in the list")
+    offset: Annotated[list[Step], one_or_many(Step)] | None = Field(
+        None, description="The cell of `to`"
+    )
+    shear: Number | None = Field(None, description="Stiffness across the bond")
+    direction: list[Number] | None = Field(None, description="The bond's axis, if not the line")
+
+
+class NetworkCell(Table):
+    """Nodes and springs in one, two or three dimensions."""
+
+    type: Literal["network"]
+    vectors: list[list[Number]] = Field([], max_length=3, description="None for a lone structure")
+    dofs: list[str] | None = Field(None, min_length=1, description="Default: one per coordinate")
+    node: list[NodeTable] = Field(min_length=1, max_length=MOST_DOFS)
+    spring: list[NetworkSpring] = []
+
+
+CELLS: dict[str, type[Table]] = {
+    "mass-in-mass": MassInMassCell,
+    "matrices": MatricesCell,
+    "network": NetworkCell,
+}
+
+Pattern = Annotated[list[NonNegative], Field(min_length=1, max_length=MOST_DOFS)]
+
+
+class ChainTable(Table):
+    """The springs that link cells in a line."""
+
+    spring: ChiralSpring
+    pattern: Pattern = Field([1.0], description="Factors on bonds 1, 2, ..., repeating")
+    spacing: Positive = 1.0
+
+
+class ForceTable(Table):
+    """Harmonic amplitudes on one cell, for F_eff."""
+
+    outer: Annotated[list[Number], one_or_many(Number)] | None = None
+    inner: Annotated[list[Number], one_or_many(Number)] | None = None

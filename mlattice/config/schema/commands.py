@@ -1,0 +1,97 @@
+"""The table of each analysis. A command's options are the keys of its table."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+from mlattice.config.schema.finite import Cell
+from mlattice.config.schema.values import (
+    Frequencies,
+    Number,
+    Span,
+    Table,
+    as_list,
+    choice,
+    one_or_many,
+    whole,
+)
+
+MOST_POINTS = 1_000_000
+
+Points = Annotated[int, whole(2, MOST_POINTS)]
+Lowest = Annotated[int, whole(1, MOST_POINTS)]
+Solver = Annotated[
+    Literal["auto", "full", "reduced", "both"], choice("auto", "full", "reduced", "both")
+]
+
+
+def _wavevector(value: object) -> object:
+    return value.split(",") if isinstance(value, str) and "(" not in value else as_list(value)
+
+
+Wavevector = Annotated[
+    list[Number], BeforeValidator(_wavevector, json_schema_input_type=Number | list[Number])
+]
+
+
+class CurveTable(Table):
+    range: Span | None = Field(None, description="Frequencies; by default all of interest")
+    points: Points | None = None
+    at: Frequencies = Field([], description="Frequencies whose exact values join the summary")
+
+
+class MeffTable(CurveTable):
+    method: Annotated[
+        Literal["all", "momentum", "action", "condensation"],
+        choice("all", "momentum", "action", "condensation"),
+    ] = "all"
+
+
+class BandsTable(Table):
+    solver: Solver = "auto"
+    points: Points | None = Field(None, description="Along the whole path")
+    at: Annotated[list[Wavevector], one_or_many(Wavevector)] = []
+    path: str | None = Field(None, description='Labels or wavevectors: "G X M G | X 0.5,0.25"')
+    labels: dict[str, Wavevector] = Field({}, description="Your own points for the path")
+    connect: bool = Field(False, description="Follow branches through crossings")
+    lowest: Lowest | None = Field(None, description="Solve for this many bands only")
+    grid: Annotated[int, whole(4, 100_000)] | None = Field(
+        None, description="Points along each axis of the zone"
+    )
+    contours: Frequencies = Field([], description="Frequencies of iso-frequency contours, in 2D")
+
+
+class DefectsTable(Table):
+    solver: Solver = "auto"
+
+
+class ModesTable(Table):
+    lowest: Lowest | None = None
+    range: Span | None = None
+
+
+class AttenuationTable(CurveTable):
+    direction: list[Annotated[int, whole(-8, 8)]] | None = Field(
+        None, description="In 2D and 3D: q runs along this sum of reciprocal vectors"
+    )
+
+
+class Probe(Table):
+    cell: Cell | None = None
+    dof: str | int | None = Field(None, description="A DOF's name, or its number in the cell")
+    node: str | None = Field(None, description="With `dof` as one of that node's directions")
+
+
+class Source(Probe):
+    kind: Annotated[Literal["force", "displacement"], choice("force", "displacement")] = "force"
+
+
+class ResponseTable(CurveTable):
+    drive: Source | None = Field(None, description="Default: a force on the first cell")
+    probe: Probe | None = Field(None, description="Default: the same DOF of the last cell")
+    refine: bool = Field(True, description="Add points until every resonance is resolved")
+    compare: str | None = Field(None, description="A measured curve: frequency and dB")
+
+
+class TopologyTable(Table):
+    """`topology` has no options."""

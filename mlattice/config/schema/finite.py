@@ -1,0 +1,115 @@
+"""[finite] and [[defect]]."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo
+
+from mlattice.config.expressions import BadValue
+from mlattice.config.problems import brief, suggest
+from mlattice.config.schema.cells import Pattern
+from mlattice.config.schema.values import (
+    NonNegative,
+    Number,
+    Table,
+    choice,
+    one_or_many,
+    read_non_negative,
+    whole,
+)
+
+MOST_CELLS = 10**12
+
+PERIODIC = -1.0
+"""Stands for a periodic side, since every real factor is at least 0."""
+
+_SIDES = {"free": 0.0, "fixed": 1.0, "periodic": PERIODIC}
+
+
+def _side(value: object, info: ValidationInfo) -> float:
+    if isinstance(value, str) and value.strip().lower() in _SIDES:
+        return _SIDES[value.strip().lower()]
+    if isinstance(value, str) and value.isalpha() and value not in (info.context or {}):
+        raise BadValue(
+            f"cannot be {brief(value)}", suggest(value, [*_SIDES, *(info.context or {})])
+        )
+    return read_non_negative(value, info)
+
+
+Side = Annotated[
+    float,
+    PlainValidator(_side, json_schema_input_type=Literal["free", "fixed", "periodic"] | Number),
+]
+Count = Annotated[int, whole(1, MOST_CELLS)]
+Index = Annotated[int, whole(-(10**15), 10**15)]
+Cell = Annotated[list[Index], one_or_many(Index)]
+
+
+class SectionTable(Table):
+    """Another pattern, which starts afresh at a bond."""
+
+    bond: Index
+    pattern: Pattern
+
+
+class FiniteTable(Table):
+    """A finite piece. A number on a side ties the severed springs to ground, times that factor."""
+
+    cells: Annotated[list[Count], one_or_many(Count)]
+    sides: Side = Field(1.0, description="The default for every side")
+    left: Side | None = None
+    right: Side | None = None
+    bottom: Side | None = None
+    top: Side | None = None
+    front: Side | None = None
+    back: Side | None = None
+    section: Annotated[list[SectionTable], one_or_many(SectionTable)] = []
+
+
+class Place(Table):
+    """A range of cells or bonds. An end that is left out is the piece's own."""
+
+    first: Cell | None = Field(None, alias="from")
+    to: Cell | None = None
+    at: Cell | None = None
+
+
+def _place(value: object) -> object:
+    if isinstance(value, str) and value.strip().lower() == "all":
+        return {}
+    return value if isinstance(value, dict) else {"at": value}
+
+
+class Factor(Table):
+    """A factor that varies over a range: a ramp, a column of a file, or random scatter."""
+
+    value: NonNegative | None = None
+    first: NonNegative | None = Field(None, alias="from")
+    to: NonNegative | None = None
+    axis: Annotated[int, whole(1, 3)] | None = Field(None, description="Of a ramp in 2D or 3D")
+    file: str | None = None
+    column: int | str | None = None
+    scatter: NonNegative | None = Field(None, description="Half-width, or standard deviation")
+    seed: Annotated[int, whole(0, 2**53)] | None = None
+    distribution: Annotated[Literal["uniform", "normal"], choice("uniform", "normal")] | None = None
+
+
+def _factor(value: object) -> object:
+    return value if isinstance(value, dict) else {"value": value}
+
+
+Where = Annotated[Place, BeforeValidator(_place, json_schema_input_type=Cell | Place)]
+Scale = Annotated[Factor, BeforeValidator(_factor, json_schema_input_type=Number | Factor)]
+
+
+class DefectTable(Table):
+    """Factors on a bond, or on parts of a cell."""
+
+    bond: Where | None = None
+    cell: Where | None = None
+    node: str | None = Field(None, description="The network's node that `mass` scales")
+    spring: str | int | None = Field(None, description="The spring that `stiffness` scales")
+    stiffness: Scale | None = None
+    mass: Scale | None = None
+    inner_mass: Scale | None = None
+    outer_mass: Scale | None = None
+    inner_stiffness: Scale | None = None
