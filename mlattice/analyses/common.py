@@ -1,0 +1,146 @@
+"""What the analyses share: their preconditions, and the parts of their summaries."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from mlattice.arrays import Array
+from mlattice.config.build.lattice import require_solvable
+from mlattice.config.design import Design
+from mlattice.config.problems import fault
+from mlattice.errors import SelfCheckError
+from mlattice.model.lattice import Lattice
+from mlattice.model.piece import Piece
+from mlattice.report.console import Listing
+from mlattice.report.formats import Columns, plain
+from mlattice.report.result import Result
+from mlattice.solve.bloch.gaps import Edge, Gap
+from mlattice.solve.effective.cell import condense
+from mlattice.solve.effective.negative import NegativeRange, negative_ranges
+from mlattice.units import Unit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Summary: TypeAlias = dict[str, Any]
+Drawing: TypeAlias = Callable[["Figure"], None]
+
+
+@contextmanager
+def analysing(
+    design: Design, command: str, *, periodic: bool = False, symmetric: bool = False
+) -> Iterator[Lattice]:
+    """Check what the command needs of the lattice, and place any fault in the config."""
+    lattice = design.compiled.built.lattice
+    with design.blamed():
+        if periodic and not lattice.dimensions:
+            fix = "add [chain], vectors, or left and right; `mlattice modes` takes a lone cell"
+            raise fault(("cell",), f"does not repeat, and `{command}` needs a lattice", fix)
+        if symmetric and lattice.odd:
+            raise fault(
+                ("cell",),
+                f"has odd springs, and `{command}` needs a symmetric stiffness: only then are "
+                "frequencies real and modes countable",
+                "remove odd = true, or use meff, bands, attenuation or response",
+            )
+        require_solvable(lattice)
+        try:
+            yield lattice
+        except np.linalg.LinAlgError as error:
+            raise SelfCheckError(f"a matrix factorisation failed: {error}") from error
+
+
+def piece_of(design: Design, command: str, *, lone: bool) -> Piece:
+    """The [finite] piece. With `lone`, a config without one stands for a single free cell."""
+    lattice = design.compiled.built.lattice
+    if design.compiled.piece is not None:
+        return design.compiled.piece
+    if not lone:
+        raise fault(
+            ("finite",),
+            f"is missing, and `{command}` needs a finite piece",
+            "add [finite] with cells = ...",
+        )
+    return Piece(lattice, (1,) * lattice.dimensions, ((0.0, 0.0),) * lattice.dimensions)
+
+
+def finish(
+    design: Design,
+    command: str,
+    summary: Summary,
+    notes: Sequence[str],
+    describe: Callable[[Summary], list[Listing]],
+    tabulate: Callable[[], dict[str, Columns]],
+    drawings: Mapping[str, Drawing],
+) -> Result:
+    """The result, with what every summary has."""
+    whole = {"command": command, "title": design.title, "unit": design.unit, **summary}
+    whole["notes"] = [*design.compiled.built.notes, *notes]
+    return Result(
+        command, plain(whole), describe, tabulate, drawings, design.resolved, design.inputs()
+    )
+
+
+def undamped_note(lattice: Lattice, what: str) -> list[str]:
+    return [f"Damping is left out of {what}: they hold for the undamped lattice."] * lattice.damped
+
+
+def frequency_header(unit: Unit, name: str = "frequency") -> str:
+    return f"{name} ({unit.name})"
+
+
+def coordinates(values: Sequence[Any] | None) -> Any:
+    """A wavevector or a cell in a summary: one number in 1D, a list in 2D and 3D."""
+    return None if not values else values[0] if len(values) == 1 else list(values)
+
+
+def gap_entry(gap: Gap, unit: Unit) -> Summary:
+    lo, hi = unit.value(gap.lo.omega2), unit.value(gap.hi.omega2)
+    entry: Summary = {
+        "lo": lo,
+        "hi": hi,
+        "width": hi - lo,
+        "relative_width": 2 * (hi - lo) / (hi + lo),
+    }
+    for side, edge in (("lo", gap.lo), ("hi", gap.hi)):
+        entry[f"{side}_band"] = None if edge.band is None else edge.band + 1
+        entry[f"{side}_q"] = coordinates(edge.q)
+    return entry
+
+
+def gap_centres(gaps: Sequence[Gap], unit: Unit) -> Array:
+    """The ω² midway between each gap's edges, in the user's unit."""
+    edges = np.array([[gap.lo.omega2, gap.hi.omega2] for gap in gaps]).reshape(-1, 2)
+    return unit.to_omega2(unit.from_omega2(edges).mean(axis=1))
+
+
+def range_entry(part: NegativeRange, unit: Unit) -> Summary:
+    return {"lo": unit.value(part.lo), "hi": unit.value(part.hi), "count": part.count}
+
+
+def microstructure(lattice: Lattice, unit: Unit) -> tuple[list[NegativeRange], Summary]:
+    """The negative-mass ranges, and the summary's entries for them and the poles."""
+    cell = condense(lattice)
+    if cell.odd:
+        return [], {"poles": None, "negative_mass": None}
+    ranges = negative_ranges(cell)
+    entries = [range_entry(part, unit) for part in ranges]
+    return ranges, {"poles": unit.from_omega2(cell.poles), "negative_mass": entries}
+
+
+def frequency_grid(span: tuple[float, float] | None, top: float, points: int) -> Array:
+    """Even steps over the user's range, or by default from one step above zero to `top`."""
+    return np.linspace(*span, points) if span else np.linspace(0, top, points + 1)[1:]
+
+
+def finite_top(top: Edge, gaps: Sequence[Gap], fallback: float) -> float:
+    """The ω² at which the spectrum ends or, if it has no end, one past its gaps."""
+    if top.omega2 < np.inf:
+        return top.omega2 or fallback
+    return max([fallback, *(2 * gap.hi.omega2 for gap in gaps)])
+
+
+def ascending(values: Sequence[float]) -> Array:
+    return np.sort(np.array(values, dtype=float))

@@ -1,0 +1,79 @@
+"""`show`: what a config describes."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mlattice.analyses.common import coordinates, finish
+from mlattice.config.build.lattice import require_solvable
+from mlattice.config.design import Design
+from mlattice.errors import InputError
+from mlattice.report import listings
+from mlattice.report.formats import Columns
+from mlattice.report.result import Result
+from mlattice.solve.inventory import mass_by_direction, rigid_modes, unjoined_nodes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def show(design: Design) -> Result:
+    """Describe and draw the model: its DOFs, mass, rigid modes and nodes joined to nothing."""
+    built, piece = design.compiled.built, design.compiled.piece
+    lattice, kind = built.lattice, design.data["cell"]["type"].strip().lower()
+    masses, unjoined = mass_by_direction(lattice), unjoined_nodes(lattice)
+    moving = {dof.direction for dof in lattice.dofs if not dof.rotation}
+    own_mass = lattice.blocks.mass_diagonal[: lattice.size]
+    with design.blamed():
+        rigid = rigid_modes(lattice)
+    summary = {
+        "type": kind,
+        "dimensions": lattice.dimensions,
+        "vectors": lattice.period.vectors,
+        "period_cells": len(lattice.pattern),
+        "outer_dofs": (~lattice.inner).sum(),
+        "inner_dofs": lattice.inner.sum(),
+        "total_mass": max((mass for way, mass in masses.items() if way in moving), default=None),
+        "mass_by_direction": masses if "" not in masses else {},
+        "massless_dofs": (own_mass == 0).sum(),
+        "fixed_dofs": built.fixed,
+        "rigid_modes": rigid,
+        "unjoined_nodes": unjoined,
+        "damped": lattice.damped,
+        "odd": lattice.odd,
+        "cells": coordinates(piece.cells) if piece else None,
+        "defects": len(design.data.get("defect", ())),
+        "parameters": design.parameters,
+        "dofs": [{"name": dof.name, "inner": dof.inner} for dof in lattice.dofs],
+    }
+    notes = []
+    if "" in masses and lattice.size > 1:
+        notes.append(
+            "The matrices carry no labels, so the total mass is the sum over all DOFs, "
+            "whatever their directions."
+        )
+    try:
+        require_solvable(lattice)
+    except InputError as error:
+        notes.append(f"No analysis can run yet: {error.problems[0].cause}.")
+
+    def tabulate() -> dict[str, Columns]:
+        columns: Columns = {
+            "dof": np.arange(1, lattice.size + 1),
+            "name": [dof.name for dof in lattice.dofs],
+            "node": [dof.node for dof in lattice.dofs],
+            "inner": lattice.inner.astype(int),
+            "mass (mass)": own_mass,
+            "stiffness (force/length)": lattice.blocks.stiffness_diagonal[: lattice.size],
+        }
+        return {"show": columns}
+
+    def draw(figure: "Figure") -> None:
+        from mlattice.report.figures.cell import draw_matrices, draw_network
+
+        if kind == "matrices":
+            draw_matrices(figure, lattice)
+        else:
+            draw_network(figure, lattice, unjoined)
+
+    return finish(design, "show", summary, notes, listings.show, tabulate, {"show": draw})

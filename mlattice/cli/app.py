@@ -1,0 +1,57 @@
+"""The `mlattice` command."""
+
+import io
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from mlattice.cli.attenuation import attenuation
+from mlattice.cli.bands import bands
+from mlattice.cli.defects import defects
+from mlattice.cli.meff import meff
+from mlattice.cli.modes import modes
+from mlattice.cli.response import response
+from mlattice.cli.show import show
+from mlattice.cli.topology import topology
+from mlattice.version import __version__
+
+app = typer.Typer(
+    name="mlattice",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="rich" if sys.stdout and sys.stdout.isatty() else None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+for command in (show, meff, bands, defects, modes, attenuation, response, topology):
+    app.command(rich_help_panel="Analyses")(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"mlattice {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    """Effective mass, bands, gaps, defect modes and transmission of mechanical lattices."""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A console that lacks ω or a title's letters shows a stand-in, and does not crash.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    # `make` and job schedulers stop a run with SIGTERM. It then cleans up as for Ctrl-C.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    app(prog_name="mlattice")

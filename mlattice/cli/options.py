@@ -1,0 +1,90 @@
+"""The options that commands share. An analysis's own options override its table in the config."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+_OUTPUT = "Input and output"
+
+
+class Solver(StrEnum):
+    AUTO = "auto"
+    FULL = "full"
+    REDUCED = "reduced"
+    BOTH = "both"
+
+
+Config = Annotated[
+    Path,
+    typer.Argument(
+        metavar="CONFIG", help="The lattice, as a TOML file.", show_default=False, readable=False
+    ),
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(
+        "--out",
+        "-o",
+        metavar="DIR",
+        help="Folder for the results. Default: outputs/CONFIG's stem.",
+        rich_help_panel=_OUTPUT,
+        readable=False,
+    ),
+]
+Set = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a parameter or a dotted key. Repeatable.",
+        rich_help_panel=_OUTPUT,
+    ),
+]
+Json = Annotated[
+    bool, typer.Option("--json", help="Print the summary as JSON.", rich_help_panel=_OUTPUT)
+]
+NoPlot = Annotated[bool, typer.Option("--no-plot", help="Draw no figure.", rich_help_panel=_OUTPUT)]
+Quiet = Annotated[
+    bool,
+    typer.Option("--quiet", "-q", help="Print no summary or progress.", rich_help_panel=_OUTPUT),
+]
+
+At = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--at", metavar="FREQUENCY", help="Add exact values here to the summary. Repeatable."
+    ),
+]
+Range = Annotated[
+    tuple[str, str] | None,
+    typer.Option(
+        "--range", metavar="LO HI", help="The frequencies to cover, in the config's unit."
+    ),
+]
+Points = Annotated[
+    int | None, typer.Option("--points", metavar="N", help="How many points to compute.")
+]
+SolverOption = Annotated[
+    Solver | None,
+    typer.Option(
+        "--solver", case_sensitive=False, help="Default: auto, which is both on a small lattice."
+    ),
+]
+
+
+def numbers(texts: list[str] | tuple[str, ...] | None) -> Any:
+    """Plain numbers as numbers. The rest stay text, for the config's checks to read or refuse."""
+
+    def read(text: str) -> float | str:
+        try:
+            return float(text)
+        except ValueError:
+            return text
+
+    return [read(text) for text in texts] if texts else None
+
+
+def word(choice: StrEnum | None) -> Any:
+    return None if choice is None else choice.value

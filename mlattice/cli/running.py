@@ -1,0 +1,124 @@
+"""Running a command: loading its config, showing progress, writing, printing and failing."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from mlattice.errors import InputError, SelfCheckError
+from mlattice.progress import listening
+
+if TYPE_CHECKING:
+    from mlattice.config.design import Design
+    from mlattice.report.result import Result
+
+FAILED, BAD_INPUT, SELF_CHECK, INTERRUPTED = 1, 2, 3, 130
+
+MOST_PROBLEMS = 50
+PATIENCE = 0.7
+"""Seconds of work before a progress bar appears."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """The options that every command on one config has."""
+
+    config: Path
+    out: Path | None
+    settings: list[str] | None
+    json: bool
+    no_plot: bool
+    quiet: bool
+
+    @property
+    def folder(self) -> Path:
+        return self.out or Path("outputs", self.config.stem)
+
+    def __call__(self, analyse: Callable[["Design"], "Result"]) -> "Result":
+        with failing_plainly():
+            from mlattice.config.design import load  # --help does not wait for NumPy
+            from mlattice.config.overrides import parse_setting
+
+            with showing_progress(not self.quiet):
+                design = load(self.config, dict(map(parse_setting, self.settings or ())))
+                result = analyse(design)
+                with design.blamed():
+                    written = result.write(self.folder, plot=not self.no_plot)
+            print_result(result, json=self.json, quiet=self.quiet)
+            if not (self.json or self.quiet):
+                print(f"\nWrote {', '.join(path.name for path in written)} in {self.folder}")
+        return result
+
+
+def print_result(result: "Result", *, json: bool, quiet: bool) -> None:
+    from mlattice.report.console import print_summary, printable
+    from mlattice.report.formats import json_text
+
+    if json:
+        sys.stdout.write(json_text(result.summary))
+        for note in () if quiet else result.summary["notes"]:
+            print(f"note: {printable(note)}", file=sys.stderr)
+    elif not quiet:
+        listings = result.describe(result.summary)
+        print_summary(result.heading, listings, result.summary["notes"], sys.stdout)
+
+
+@contextmanager
+def failing_plainly() -> Iterator[None]:
+    """Turn each way of failing into a message and an exit status."""
+    try:
+        yield
+    except InputError as error:
+        for problem in error.problems[:MOST_PROBLEMS]:
+            _say(f"error: {problem}")
+        if len(error.problems) > MOST_PROBLEMS:
+            _say(f"and {len(error.problems) - MOST_PROBLEMS} more problems")
+        raise typer.Exit(BAD_INPUT) from None
+    except MemoryError:
+        _say("error: the job ran out of memory\n  fix: use fewer cells, points or DOFs")
+        raise typer.Exit(BAD_INPUT) from None
+    except SelfCheckError as error:
+        _say(
+            f"error: a numerical self-check failed: {error}\n"
+            "  fix: nothing was written; look for extreme ratios of stiffness or mass, "
+            "and otherwise report the config as a bug"
+        )
+        raise typer.Exit(SELF_CHECK) from None
+    except KeyboardInterrupt:
+        _say("interrupted; earlier results are unchanged")
+        raise typer.Exit(INTERRUPTED) from None
+
+
+@contextmanager
+def showing_progress(wanted: bool) -> Iterator[None]:
+    """A bar on standard error for long work, if that is a terminal."""
+    if not (wanted and sys.stderr.isatty()):
+        yield
+        return
+    start, bars = time.monotonic(), list[Any]()
+    with ExitStack() as stack:
+
+        def update(task: str, done: int, total: int) -> None:
+            if not bars and time.monotonic() - start > PATIENCE:
+                from rich.console import Console
+                from rich.progress import Progress
+
+                bars.append(
+                    stack.enter_context(Progress(console=Console(stderr=True), transient=True))
+                )
+                bars.append(bars[0].add_task(task))
+            if bars:
+                bars[0].update(bars[1], description=task, completed=done, total=total)
+
+        stack.enter_context(listening(update))
+        yield
+
+
+def _say(message: str) -> None:
+    """To standard error, with no control character of the user's in it."""
+    print("".join(c if c.isprintable() or c == "\n" else " " for c in message), file=sys.stderr)

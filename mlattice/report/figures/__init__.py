@@ -1,0 +1,1 @@
+"""Figures. Importing any module here loads Matplotlib, so callers import them on use."""

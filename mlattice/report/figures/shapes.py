@@ -1,0 +1,181 @@
+"""One shape of a finite piece: along a chain, on a 2D or 3D lattice, or by DOF."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.ticker import MaxNLocator
+
+from mlattice.arrays import Array
+from mlattice.model.lattice import Lattice
+from mlattice.model.network import AXES
+from mlattice.report.figures.style import COLOURS, GREY, INK, LINES, literal
+
+VISIBLE = 0.004
+"""The part of a shape that moves less than this fraction of its peak is cropped away."""
+
+MOST_CURVES = 4
+MOST_NODES = 20_000
+
+OBLIQUE = np.array([[1.0, 0.0], [0.42, 0.3], [0.0, 1.0]])
+"""How x, y and z are drawn on paper."""
+
+
+def on_paper(points: Array) -> Array:
+    """Points with one to three coordinates, as points of the plane."""
+    width = points.shape[-1]
+    return points @ OBLIQUE if width == 3 else points @ np.eye(width, 2)
+
+
+def is_spatial(lattice: Lattice) -> bool:
+    """Whether shapes are drawn on the lattice itself, not as curves."""
+    placed = len(lattice.dofs[0].position) > 1
+    return lattice.dimensions > 1 or (placed and lattice.dimensions == 0)
+
+
+def plot_shape(axes: Axes, lattice: Lattice, cells: Array, displacements: Array) -> None:
+    """`displacements` is (cell, DOF), real, with a peak of about 1."""
+    if is_spatial(lattice):
+        _on_lattice(axes, lattice, cells, displacements)
+    elif lattice.dimensions == 1:
+        _along_chain(axes, lattice, cells[:, 0] + 1, displacements)
+    else:
+        _by_dof(axes, lattice, displacements[0])
+
+
+def chain_curves(lattice: Lattice) -> list[int]:
+    """The DOFs that are drawn along a chain: outer and inner ones alike."""
+    outer, inner = np.flatnonzero(~lattice.inner).tolist(), np.flatnonzero(lattice.inner).tolist()
+    kept = (
+        MOST_CURVES + 2 if lattice.shared_faces else max(MOST_CURVES - len(inner), MOST_CURVES // 2)
+    )
+    return [*outer[:kept], *inner][: max(MOST_CURVES, min(len(outer), kept))]
+
+
+def _along_chain(axes: Axes, lattice: Lattice, cells: Array, displacements: Array) -> None:
+    moving = np.flatnonzero(np.abs(displacements).max(axis=1) > VISIBLE)
+    window = slice(max(0, moving[0] - 4), moving[-1] + 5) if len(moving) else slice(None)
+    cells, displacements = cells[window], displacements[window]
+    drawn = chain_curves(lattice)
+    strongest = int(np.abs(displacements).max(axis=0).argmax())
+    axes.axhline(0, color=GREY, linewidth=0.5)
+    for index, dof in enumerate(drawn + [strongest] * (strongest not in drawn)):
+        axes.plot(
+            cells,
+            displacements[:, dof],
+            color=COLOURS[index % len(COLOURS)] if dof in drawn else GREY,
+            linestyle=LINES[1 if lattice.dofs[dof].rotation else 0],
+            linewidth=1.0,
+            marker=("s" if lattice.dofs[dof].inner else "o") if len(cells) <= 60 else "",
+            markersize=2,
+            label=literal(lattice.dofs[dof].name) if dof in drawn else "the DOF that moves most",
+        )
+    axes.xaxis.set_major_locator(MaxNLocator(3 if cells[-1] > 1e5 else 6, integer=True))
+    axes.xaxis.set_major_formatter(lambda cell, _: f"{cell:.0f}")
+    axes.set(ylim=(-1.1, 1.1), yticks=(-1, 0, 1))
+
+
+def _by_dof(axes: Axes, lattice: Lattice, displacements: Array) -> None:
+    places = np.arange(1, lattice.size + 1)
+    axes.axhline(0, color=GREY, linewidth=0.5)
+    for name, mask, colour in (
+        ("outer", ~lattice.inner, COLOURS[0]),
+        ("inner", lattice.inner, COLOURS[2]),
+    ):
+        if mask.any():
+            axes.vlines(places[mask], 0, displacements[mask], color=colour, linewidth=0.8)
+            axes.plot(places[mask], displacements[mask], "o", color=colour, ms=3, label=name)
+    if lattice.size <= 10:
+        names = [literal(dof.name[:12]) for dof in lattice.dofs]
+        axes.set_xticks(places, names, rotation=60 if sum(map(len, names)) > 24 else 0)
+    axes.set(ylim=(-1.1, 1.1), yticks=(-1, 0, 1))
+
+
+def _on_lattice(axes: Axes, lattice: Lattice, cells: Array, displacements: Array) -> None:
+    """Each node at its place, sized by how far it moves, with an arrow for the way it moves."""
+    sizes = np.abs(displacements).max(axis=1)
+    moving = cells[sizes > min(0.03, sizes.max() / 2)] if sizes.any() else cells
+    near = ((cells >= moving.min(axis=0) - 2) & (cells <= moving.max(axis=0) + 2)).all(axis=1)
+    kept = np.flatnonzero(near & (sizes > (0.02 if lattice.dimensions == 3 else -1)))
+    kept = kept[np.argsort(sizes[kept], kind="stable")][-MOST_NODES:]
+    origins, displacements = cells[kept] @ lattice.vectors, displacements[kept]
+    places = np.array([dof.position for dof in lattice.dofs])
+    extent = (
+        float(
+            np.ptp(on_paper((origins[:, None] + places).reshape(-1, places.shape[1])), axis=0).max(
+                initial=0
+            )
+        )
+        or 1.0
+    )
+    step = np.linalg.norm(lattice.vectors, axis=1).min() if lattice.dimensions else extent / 3
+    if len(kept) <= 1000:
+        _springs(axes, lattice, origins, places)
+    area = float(np.clip(90 * step / extent, 1.2, 9)) ** 2
+    for node in dict.fromkeys(dof.node for dof in sorted(lattice.dofs, key=lambda dof: dof.inner)):
+        dofs = [index for index, dof in enumerate(lattice.dofs) if dof.node == node]
+        inner = lattice.dofs[dofs[0]].inner
+        where, motion = on_paper(origins + places[dofs[0]]), displacements[:, dofs]
+        ways = np.array([[lattice.dofs[dof].direction == way for way in AXES] for dof in dofs])
+        size = np.linalg.norm(motion, axis=1)
+        if len(dofs) == 1:
+            colours = np.where(motion[:, 0] >= 0, COLOURS[0], COLOURS[2])
+            axes.scatter(
+                where[:, 0],
+                where[:, 1],
+                area * size * (0.4 if inner else 1) + 0.1,
+                colours,
+                edgecolors="white" if inner else "none",
+                linewidths=0.3,
+            )
+            for label, colour in (("positive", COLOURS[0]), ("negative", COLOURS[2])):
+                axes.plot([], [], "o", color=colour, ms=4, label=f"{label} (area: displacement)")
+            continue
+        colour = COLOURS[2 if inner else 0]
+        axes.scatter(
+            where[:, 0], where[:, 1], area * size * 0.6 + 0.1, colour, alpha=0.55, linewidths=0
+        )
+        axes.plot(
+            [],
+            [],
+            "o",
+            color=colour,
+            ms=4,
+            label=f"{'inner' if inner else 'outer'} node (area: displacement)",
+        )
+        strong = size > 0.03
+        if len(kept) <= 1000 and strong.any():
+            arrows = on_paper((motion @ ways)[strong, : max(2, places.shape[1])]) * 0.9 * step
+            axes.quiver(
+                *where[strong].T,
+                *arrows.T,
+                color=colour if inner else INK,
+                angles="xy",
+                scale_units="xy",
+                scale=1,
+                width=0.006,
+            )
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.margins(0.08)
+    if places.shape[1] == 3:
+        axes.set(xticks=[], yticks=[])
+
+
+def _springs(axes: Axes, lattice: Lattice, origins: Array, places: Array) -> None:
+    segments = []
+    for element in lattice.elements:
+        ends = places[element.dofs[[0, -1]]] + element.offsets[[0, -1]] @ lattice.vectors
+        if (ends[0] != ends[1]).any():
+            segments += list(on_paper(origins[:, None] + ends))
+    axes.add_collection(
+        LineCollection(segments, colors="#cccccc", linewidths=0.4, zorder=0), autolim=False
+    )
+
+
+def label_shape(axes: Axes, lattice: Lattice, *, x: bool, y: bool) -> None:
+    if not is_spatial(lattice):
+        names = ("Cell" if lattice.dimensions else "DOF", "Displacement")
+    elif len(lattice.dofs[0].position) == 3:
+        names = ("x, with y receding", "z")
+    else:
+        names = ("x (length)", "y (length)")
+    axes.set(xlabel=names[0] if x else "", ylabel=names[1] if y else "")

@@ -1,0 +1,107 @@
+"""What every figure shares: colours, shading, the legend, and users' text."""
+
+import io
+import textwrap
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mlattice.report.console import printable
+
+GAP = "#dcd0f0"
+GAP_EDGE = "#8f77c4"
+NEGATIVE_MASS = "#d9a441"
+POLE = "#d62728"
+INK = "#1a1a1a"
+GREY = "#8c8c8c"
+
+COLOURS = ("#0072b2", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#1a1a1a", "#e69f00")
+"""Okabe and Ito's colours, which survive colour blindness."""
+
+LINES = ("-", "--", "-.", ":")
+
+WIDTH = 7.0
+"""Inches: a journal page's text width."""
+
+_STYLE = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.linewidth": 0.7,
+    "axes.formatter.limits": (-4, 5),
+    "axes.formatter.useoffset": False,
+    "lines.linewidth": 1.3,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "agg.path.chunksize": 10000,
+}
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    """Our style, whatever the user's matplotlibrc says."""
+    with matplotlib.style.context(_STYLE, after_reset=True), warnings.catch_warnings():
+        # A title in a script that the font lacks is drawn as boxes, and is no cause for alarm.
+        warnings.filterwarnings("ignore", message="Glyph .* missing|Matplotlib currently does not")
+        warnings.filterwarnings("ignore", message="constrained_layout not applied")
+        yield
+
+
+def drawn(draw: Callable[[Figure], None], title: str) -> Figure:
+    """A figure with the title above, and one legend below, where it covers no data."""
+    with _styled():
+        figure = Figure(figsize=(WIDTH, 4.6), layout="constrained")
+        draw(figure)
+        figure.suptitle(literal("\n".join(textwrap.wrap(title, 80, max_lines=2))), fontsize=11)
+        entries: dict[str, Any] = {}
+        for axes in figure.axes:
+            for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+                entries.setdefault(label, handle)
+        if entries:
+            columns = max(1, int(13 * figure.get_figwidth() / (max(map(len, entries)) + 7)))
+            rows = -(-len(entries) // columns)
+            figure.legend(
+                list(entries.values()),
+                list(entries),
+                loc="outside lower center",
+                ncols=-(-len(entries) // rows),
+            )
+    return figure
+
+
+def png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    with _styled():
+        dpi = 300 if figure.get_figheight() < 12 else 200
+        figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+    return buffer.getvalue()
+
+
+def literal(text: str) -> str:
+    """Users' text, kept from being read as mathematics or hidden from a legend."""
+    lines = "\n".join(map(printable, text.split("\n"))).replace("$", r"\$")
+    return f" {lines}" if lines.startswith("_") else lines
+
+
+def shade(axes: Axes, summary: Mapping[str, Any], top: float, *, vertical: bool) -> None:
+    """Gaps, negative mass and poles below `top`. `vertical` is whether frequency runs upwards."""
+    span, line = (axes.axhspan, axes.axhline) if vertical else (axes.axvspan, axes.axvline)
+
+    def ranges(key: str) -> list[tuple[float, float]]:
+        parts = [part for part in summary.get(key) or () if part["lo"] < top]
+        return [(part["lo"], top if part["hi"] is None else part["hi"]) for part in parts[:400]]
+
+    for lo, hi in ranges("gaps"):
+        span(lo, hi, color=GAP, linewidth=0.3, label="band gap", zorder=0)
+    for lo, hi in ranges("directional_gaps"):
+        span(lo, hi, fill=False, color=GAP, hatch="////", lw=0, label="directional gap", zorder=0)
+    for lo, hi in ranges("negative_mass"):
+        span(lo, hi, color=NEGATIVE_MASS, alpha=0.5, linewidth=0, label="negative mass", zorder=0.5)
+    for pole in [pole for pole in summary.get("poles") or () if pole < top][:400]:
+        line(pole, color=POLE, linewidth=0.8, label="inner resonance", zorder=1)
