@@ -1,0 +1,69 @@
+"""What the tests share: ways to make a design, and to run the command."""
+
+import itertools
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+import tomli_w
+from typer.testing import CliRunner
+
+import mlattice
+from mlattice.cli.app import app
+
+ROOT = Path(__file__).parents[1]
+CONFIGS = ROOT / "configs"
+
+_FOLDER = tempfile.TemporaryDirectory(prefix="mlattice-tests-")
+_NUMBERS = itertools.count()
+
+
+def shipped(name, settings=None):
+    """A config from configs/, with values changed as by --set."""
+    return mlattice.load(CONFIGS / f"{name}.toml", settings)
+
+
+def saved(config, folder=None):
+    """The path of a new config, given as TOML text or as a dict."""
+    path = Path(folder or _FOLDER.name) / f"design-{next(_NUMBERS)}.toml"
+    text = config if isinstance(config, str) else tomli_w.dumps(config)
+    path.write_text(text, encoding="utf-8")
+    return path
+
+
+def design(config, settings=None):
+    return mlattice.load(saved(config), settings)
+
+
+def refusal(config, analysis=None, settings=None):
+    """The message with which loading the config, or then the analysis, is refused."""
+    with pytest.raises(mlattice.InputError) as caught:
+        loaded = design(config, settings)
+        if analysis is not None:
+            analysis(loaded)
+    return str(caught.value)
+
+
+def edges(parts):
+    """The lo and hi of gaps or ranges, as one flat list."""
+    return [part[side] for part in parts for side in ("lo", "hi")]
+
+
+def invoke(*arguments):
+    """Run the command in this process. An exception that escapes it fails the test."""
+    return CliRunner().invoke(app, [str(item) for item in arguments], catch_exceptions=False)
+
+
+def summary_of(*arguments):
+    result = invoke(*arguments, "--json", "--no-plot")
+    assert result.exit_code == 0, result.output
+    return json.loads(result.stdout, parse_constant=pytest.fail)
+
+
+def run(*arguments, **options):
+    """Run the command in a process of its own."""
+    command = [sys.executable, "-m", "mlattice", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, encoding="utf-8", timeout=200, **options)
