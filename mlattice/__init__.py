@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from mlattice.analyses.response import response
     from mlattice.analyses.show import show
     from mlattice.analyses.topology import topology
+    from mlattice.batch.check.run import check
+    from mlattice.batch.sweep.run import sweep
+    from mlattice.batch.tune import tune
     from mlattice.config.design import Design, load
     from mlattice.report.result import Result
 
@@ -30,6 +33,7 @@ __all__ = [
     "__version__",
     "attenuation",
     "bands",
+    "check",
     "defects",
     "effective_mass",
     "load",
@@ -37,7 +41,9 @@ __all__ = [
     "modes",
     "response",
     "show",
+    "sweep",
     "topology",
+    "tune",
 ]
 
 _HOMES = {
@@ -45,6 +51,9 @@ _HOMES = {
     "load": "config.design",
     "Result": "report.result",
     "effective_mass": "analyses.meff",
+    "sweep": "batch.sweep.run",
+    "tune": "batch.tune",
+    "check": "batch.check.run",
 }
 
 if not TYPE_CHECKING:

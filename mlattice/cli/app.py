@@ -3,18 +3,24 @@
 import io
 import signal
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from mlattice.cli.attenuation import attenuation
 from mlattice.cli.bands import bands
+from mlattice.cli.check import check
 from mlattice.cli.defects import defects
+from mlattice.cli.init import init
 from mlattice.cli.meff import meff
 from mlattice.cli.modes import modes
 from mlattice.cli.response import response
+from mlattice.cli.schema import schema
 from mlattice.cli.show import show
+from mlattice.cli.sweep import sweep
 from mlattice.cli.topology import topology
+from mlattice.cli.tune import tune
 from mlattice.version import __version__
 
 app = typer.Typer(
@@ -25,8 +31,15 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for command in (show, meff, bands, defects, modes, attenuation, response, topology):
-    app.command(rich_help_panel="Analyses")(command)
+_PANELS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Configs": (init, schema),
+    "Analyses": (show, meff, bands, defects, modes, attenuation, response, topology),
+    "Batches": (sweep, tune, check),
+}
+
+for panel, commands in _PANELS.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,19 +1,74 @@
 """[sweep], [tune] and [check]."""
 
-from typing import Any
+from typing import Annotated, Any, Literal, get_args
 
-from mlattice.config.schema.values import Span, Table
+from pydantic import BeforeValidator, Field
+
+from mlattice.config.schema.values import (
+    Number,
+    Positive,
+    Span,
+    Table,
+    choice,
+    one_or_many,
+    whole,
+)
+
+MOST_DESIGNS = 1_000_000
+
+AnalysisName = Literal["meff", "bands", "defects", "modes", "attenuation", "response", "topology"]
+ANALYSES: tuple[str, ...] = get_args(AnalysisName)
+Analysis = Annotated[AnalysisName, choice(*ANALYSES)]
+
+
+class RangeTable(Table):
+    """Values in even steps, or even ratios, with both ends."""
+
+    first: Number = Field(alias="from")
+    to: Number
+    steps: Annotated[int, whole(2, MOST_DESIGNS)] = Field(description="How many values")
+    log: bool = False
+    scale: Annotated[Literal["linear", "log"], choice("linear", "log")] | None = None
+
+
+def _by_key(leaf: Any) -> BeforeValidator:
+    """Tells editors the shape of an entry. Entries are read later, because dotted keys nest."""
+    return BeforeValidator(lambda value: value, json_schema_input_type=leaf | dict[str, Any])
 
 
 class SweepTable(Table):
-    command: str = "bands"
-    over: dict[str, Any]
+    """One analysis of every combination of some values."""
+
+    command: Analysis = "bands"
+    over: dict[str, Annotated[Any, _by_key(list[Any] | RangeTable)]] = Field(
+        {}, description="For each parameter or dotted key: a list, or { from, to, steps }"
+    )
+    listed: Annotated[int, whole(1, 100)] = Field(
+        4, description="How many gaps or modes have columns of their own in sweep.csv"
+    )
+    plot: str | None = Field(None, description="The column of sweep.csv to draw")
 
 
 class TuneTable(Table):
-    gap: Span
-    vary: dict[str, Any]
+    """A search for values that put a range of frequencies inside one band gap."""
+
+    gap: Span | None = Field(None, description="The frequencies to stop: [lowest, highest]")
+    vary: dict[str, Annotated[Any, _by_key(list[Number])]] = Field(
+        {}, description="For each parameter or dotted key: [lowest, highest]"
+    )
+    seed: Annotated[int, whole(0, 2**53)] = 0
+    evaluations: Annotated[int, whole(50, MOST_DESIGNS)] | None = Field(
+        None, description="The most designs to try; by default 500 for each key"
+    )
 
 
 class CheckTable(Table):
-    pass
+    """How closely results must match their record."""
+
+    tolerance: Positive = Field(1e-7, description="Relative, on frequencies and masses")
+    wave_tolerance: Positive | None = Field(
+        None, description="In radians and nepers; by default 100 times the tolerance"
+    )
+    skip: Annotated[list[Analysis], one_or_many(Analysis)] = Field(
+        [], description="Analyses to leave out"
+    )

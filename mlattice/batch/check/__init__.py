@@ -1,0 +1,1 @@
+"""`check`: comparing results with a record of them."""

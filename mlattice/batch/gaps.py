@@ -1,0 +1,23 @@
+"""The gaps of a design and nothing else, for work that tries thousands of designs."""
+
+from mlattice.analyses.common import Summary, analysing, gap_entry, undamped_note
+from mlattice.analyses.spectra import gaps_of, spectrum_of
+from mlattice.config.design import Design
+from mlattice.config.schema.commands import BandsTable
+
+
+def gap_summary(design: Design, command: str) -> Summary:
+    """`gaps`, `top` and `notes` as `bands` gives them, from one solver."""
+    table = design.options("bands", BandsTable)[1]
+    with analysing(design, command, periodic=True, symmetric=True) as lattice:
+        spectrum = spectrum_of(lattice, table.solver, table.lowest)
+        found = gaps_of(design, spectrum)
+    notes = [*design.compiled.built.notes, *undamped_note(lattice, "the gaps and the top")]
+    complete = spectrum.count == spectrum.finite_count
+    if not complete:
+        notes.append(f"Only the lowest {spectrum.count} bands are solved, so there is no top.")
+    return {
+        "gaps": [gap_entry(gap, design.scale) for gap in found.gaps],
+        "top": design.scale.value(found.top.omega2) if complete else None,
+        "notes": notes,
+    }

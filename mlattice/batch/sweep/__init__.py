@@ -1,0 +1,1 @@
+"""`sweep`: one analysis of every combination of some values."""

@@ -1,0 +1,147 @@
+"""Running designs on a Dask cluster. The plan travels with the work, so no file is shared."""
+
+import logging
+import pickle
+import threading
+import time
+import warnings
+from collections import deque
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from itertools import chain, islice
+from typing import Any
+
+from mlattice.batch.sweep.plan import FAILED, Plan, Row
+from mlattice.batch.sweep.worker import Worker
+from mlattice.errors import InputError, Problem
+from mlattice.version import __version__
+
+CONNECT_SECONDS = 10.0
+DESERTED_SECONDS = 300.0
+"""How long a cluster may be without workers, as it is while they queue or restart."""
+
+TASK_SECONDS = 1.0
+"""A task hands back the designs that it has not reached by then, so that little is ever lost."""
+
+MOST_PER_TASK = 200
+
+_RESUME = "then run the sweep again; its finished designs are kept"
+
+_idle: list[Worker] = []
+"""On a Dask worker: processes that wait for the next task."""
+_idle_lock = threading.Lock()
+
+
+def cluster_rows(plan: Plan, pending: Sequence[int], address: str) -> Generator[Row, None, None]:
+    """The rows of the pending designs, as they finish."""
+    with _connected(address) as client:
+        try:
+            yield from _gather(client, plan, pending, address)
+        except InputError:
+            raise
+        except (CancelledError, OSError) as error:
+            cause = f"the Dask scheduler at {address} was lost: {error}"
+            raise InputError(Problem(cause, f"start the cluster again, {_RESUME}")) from None
+        except Exception as error:  # whatever the cluster raises as it unpacks the work
+            cause = f"the cluster at {address} cannot run the sweep: {error}"
+            fix = f"install mlattice {__version__} for the scheduler and every worker, {_RESUME}"
+            raise InputError(Problem(cause, fix)) from None
+
+
+def _gather(client: Any, plan: Plan, pending: Sequence[int], address: str) -> Iterator[Row]:
+    from distributed import KilledWorker, wait
+
+    # A task's result, unlike scattered data, is made again if the workers that hold it are lost.
+    pickled = client.submit(bytes, pickle.dumps(plan), pure=False)
+    fresh, returned = map(int, pending), deque[int]()
+    suspects = deque[int]()
+    running: dict[Any, list[int]] = {}
+    left, staffed = len(pending), time.monotonic()
+    while left:
+        if threads := sum(client.nthreads().values()):
+            staffed = time.monotonic()
+        elif time.monotonic() - staffed > DESERTED_SECONDS:
+            cause = f"the cluster at {address} has had no workers for {DESERTED_SECONDS:g} s"
+            raise InputError(Problem(cause, f"start some with `dask worker`, {_RESUME}"))
+        slots = 2 * max(threads, 1)
+        size = max(1, min(MOST_PER_TASK, left // (2 * slots)))
+        while len(running) < slots:
+            again = (returned.popleft() for _ in range(len(returned)))
+            batch = [suspects.popleft()] if suspects else list(islice(chain(again, fresh), size))
+            if not batch:
+                break
+            running[client.submit(run_task, pickled, batch, __version__, pure=False)] = batch
+        with suppress(TimeoutError):
+            wait(list(running), timeout=1, return_when="FIRST_COMPLETED")
+        for future in [future for future in running if future.done()]:
+            batch = running.pop(future)
+            try:
+                rows = future.result()
+            except KilledWorker:
+                # Dask gives up on a task that was on several lost workers. Alone, a design shows
+                # whether it is to blame.
+                if len(batch) > 1:
+                    suspects.extend(batch)
+                    continue
+                rows = [Row(batch[0], FAILED, "every Dask worker that took it died")]
+            returned.extend(batch[len(rows) :])
+            left -= len(rows)
+            yield from rows
+
+
+def run_task(pickled_plan: bytes, batch: list[int], version: str) -> list[Row]:
+    """On a Dask worker: the rows of the first designs of the batch, at least one."""
+    if version != __version__:
+        cause = f"a Dask worker has mlattice {__version__}, and the sweep has {version}"
+        raise InputError(Problem(cause, f"install the same version everywhere, {_RESUME}"))
+    with _idle_lock:
+        worker = _idle.pop() if _idle else Worker(pickled_plan)
+    if worker.pickled_plan != pickled_plan:
+        worker.close()
+        worker = Worker(pickled_plan)
+    rows, deadline = [], time.monotonic() + TASK_SECONDS
+    for index in batch:
+        rows.append(worker.row(index))
+        if time.monotonic() > deadline:
+            break
+    with _idle_lock:
+        _idle.append(worker)
+    return rows
+
+
+def close_idle() -> None:
+    """On a Dask worker: give back the memory of the waiting processes."""
+    with _idle_lock:
+        while _idle:
+            _idle.pop().close()
+
+
+@contextmanager
+def _connected(address: str) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError:
+        fix = "install the extra: pip install 'mlattice[cluster]'"
+        raise InputError(Problem("--scheduler needs Dask, which is not installed", fix)) from None
+    # Dask logs the tracebacks of failures that are reported here in a line.
+    log = logging.getLogger("distributed.client")
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        try:
+            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            cause = f"no Dask scheduler answers at {address}: {error}"
+            fix = "start one with `dask scheduler`, and give its address as tcp://HOST:PORT"
+            raise InputError(Problem(cause, fix)) from None
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", message="Sending large graph")
+                yield client
+            with suppress(OSError):
+                client.run(close_idle, on_error="ignore")
+        finally:
+            with suppress(OSError):
+                client.close(timeout=CONNECT_SECONDS)
+    finally:
+        log.disabled = was_disabled

@@ -1,0 +1,114 @@
+"""A sweep's designs: all that a worker needs to turn a design's number into its row."""
+
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from mlattice.batch.scope import applies, summarise
+from mlattice.batch.sweep.headlines import HEADLINES, Fields
+from mlattice.config.axes import Axis
+from mlattice.config.design import Design
+from mlattice.config.measured import read_measured
+from mlattice.config.varied import reason_of, without_batch_tables
+from mlattice.errors import InputError, SelfCheckError
+from mlattice.version import __version__
+
+OK, INVALID, FAILED = "ok", "invalid", "failed"
+
+
+class Row(NamedTuple):
+    """One design's outcome, in JSON's types. Values are in the order of its `Headlines`."""
+
+    design: int
+    status: str
+    reason: str = ""
+    numbers: Sequence[float | None] = ()
+    series: Sequence[Sequence[Sequence[float | None]] | None] = ()
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Plan:
+    design: Design
+    command: str
+    axes: Sequence[Axis]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis.values) for axis in self.axes)
+
+    @property
+    def count(self) -> int:
+        return math.prod(self.shape)
+
+    def values(self, index: int) -> dict[str, Any]:
+        """The swept values of a design, counted from 0."""
+        chosen = []
+        for axis in reversed(self.axes):
+            index, position = divmod(index, len(axis.values))
+            chosen.append((axis.name, axis.values[position]))
+        return dict(reversed(chosen))
+
+    def fingerprint(self) -> str:
+        """A hash of everything that a row depends on."""
+        headlines = HEADLINES[self.command]
+        layout = [*headlines.numbers, *(list(s.fields) for s in headlines.series.values())]
+        axes = [(axis.key, axis.values) for axis in self.axes]
+        parts = [__version__, self.design.fingerprint(), self.command, layout, axes]
+        return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+
+    def row(self, index: int) -> Row:
+        headlines = HEADLINES[self.command]
+        try:
+            found = headlines.measure(self.design.set(self.values(index)))
+        except InputError as error:
+            return Row(index, INVALID, reason_of(error, self.design))
+        except SelfCheckError as error:
+            return Row(index, FAILED, f"a numerical self-check failed: {error}")
+        except MemoryError:
+            return Row(index, FAILED, "the design ran out of memory")
+        series = [
+            None if found[name] is None else [_numbers(item, each.fields) for item in found[name]]
+            for name, each in headlines.series.items()
+        ]
+        return Row(index, OK, "", _numbers(found, headlines.numbers), series, found["notes"])
+
+
+def make_plan(design: Design, command: str, axes: Sequence[Axis]) -> Plan:
+    """The plan, with every data file read. An analysis that can take no design is refused."""
+    plan = Plan(without_batch_tables(design), command, axes)
+    ends = [plan.design]
+    for index in (0, plan.count - 1):
+        with suppress(InputError):
+            ends.append(plan.design.set(plan.values(index)))
+    if not any(applies(command, each) for each in ends):
+        summarise(command, design)  # which refuses it, in its own words
+    _read_files(plan)
+    return plan
+
+
+def _read_files(plan: Plan) -> None:
+    """Designs share one store of files. Filled here, it travels to workers and is fingerprinted."""
+    naming = [axis for axis in plan.axes if _may_name_files(axis, plan.design)]
+    for values in itertools.product(*(axis.values for axis in naming)):
+        with suppress(InputError):
+            design = plan.design.set({a.name: v for a, v in zip(naming, values, strict=True)})
+            measured = design.data.get("response", {}).get("compare")
+            if measured is not None and plan.command == "response":
+                read_measured(measured, design.files, design.scale)
+
+
+def _may_name_files(axis: Axis, design: Design) -> bool:
+    matrices = design.data["cell"]["type"].strip().lower() == "matrices"
+    tables = ("defect", "response", "cell") if matrices else ("defect", "response")
+    return axis.key[0] in tables and any(isinstance(value, str | dict) for value in axis.values)
+
+
+def _numbers(entry: dict[str, Any], fields: Fields) -> list[float | None]:
+    values = (entry.get(name) for name in fields)
+    return [float(v) if v is not None and math.isfinite(v) else None for v in values]

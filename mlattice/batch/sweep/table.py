@@ -1,0 +1,132 @@
+"""A sweep's rows, gathered in any order into arrays, and laid out as CSV tables."""
+
+import math
+from array import array
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from mlattice.arrays import Array
+from mlattice.batch.sweep.headlines import FREQUENCY, HEADLINES, WHOLE
+from mlattice.batch.sweep.plan import FAILED, INVALID, OK, Plan, Row
+from mlattice.config.problems import dotted
+from mlattice.report.formats import Columns
+
+STATUSES = (OK, INVALID, FAILED)
+PENDING = -1
+
+Column = tuple[str, str, Array]
+"""A name, a unit and the values."""
+
+
+class Gathered:
+    def __init__(self, plan: Plan, listed: int) -> None:
+        self.plan, self.listed = plan, listed
+        self.headlines = HEADLINES[plan.command]
+        self.status = np.full(plan.count, PENDING, dtype=np.int8)
+        self.reasons: dict[int, str] = {}
+        self._numbers = np.full((plan.count, len(self.headlines.numbers)), np.nan)
+        self._lengths = {name: np.full(plan.count, np.nan) for name in self.headlines.series}
+        self._items = {name: array("d") for name in self.headlines.series}
+        self._notes: dict[str, tuple[int, int]] = {}
+
+    def add(self, row: Row) -> None:
+        if self.status[row.design] != PENDING:
+            return
+        self.status[row.design] = STATUSES.index(row.status)
+        if row.status != OK:
+            self.reasons[row.design] = row.reason
+            return
+        self._numbers[row.design] = _floats(row.numbers)
+        for name, items in zip(self._items, row.series, strict=True):
+            self._lengths[name][row.design] = np.nan if items is None else len(items)
+            for number, item in enumerate(items or (), 1):
+                self._items[name].extend([row.design, number, *_floats(item)])
+        for position, note in enumerate(row.notes):
+            first = row.design, position
+            self._notes[note] = min(self._notes.get(note, first), first)
+
+    def count(self, status: str) -> int:
+        return int((self.status == STATUSES.index(status)).sum())
+
+    @property
+    def notes(self) -> list[str]:
+        """In the order of the designs, and not of their finishing."""
+        return sorted(self._notes, key=self._notes.__getitem__)
+
+    def items(self, name: str) -> dict[str, Array]:
+        """A series in long form: `design` from 0, `number` from 1, and each of its fields."""
+        names = ["design", "number", *self.headlines.series[name].fields]
+        flat = np.frombuffer(self._items[name]).reshape(-1, len(names))
+        return dict(zip(names, flat[np.argsort(flat[:, 0], kind="stable")].T, strict=True))
+
+    def headline_columns(self) -> Iterator[Column]:
+        """The columns of results, which depend on the config alone."""
+        for (name, unit), values in zip(
+            self.headlines.numbers.items(), self._numbers.T, strict=True
+        ):
+            yield name, unit, values
+        for name, series in self.headlines.series.items():
+            if name != "at":
+                yield name, WHOLE, self._lengths[name]
+            items = self.items(name)
+            for number in range(1, 1 + (self._at_count() if name == "at" else self.listed)):
+                chosen = items["number"] == number
+                for field, unit in series.shown.items():
+                    values = np.full(self.plan.count, np.nan)
+                    values[items["design"][chosen].astype(int)] = items[field][chosen]
+                    yield f"{series.item}_{number}_{field}", unit, values
+
+    def unit_name(self, unit: str) -> str:
+        return {FREQUENCY: self.plan.design.unit, WHOLE: ""}.get(unit, unit)
+
+    def tables(self) -> dict[str, Columns]:
+        everyone = np.arange(self.plan.count)
+        results = {
+            "status": [STATUSES[code] for code in self.status],
+            **dict(map(self._written, self.headline_columns())),
+            "reason": [self.reasons.get(index, "") for index in range(self.plan.count)],
+        }
+        tables = {"sweep": self._beside_values(everyone, results)}
+        for name, series in self.headlines.series.items():
+            if name == "at" and not self._at_count():
+                continue
+            items = self.items(name)
+            designs = items["design"].astype(int)
+            results = {"design": designs + 1}
+            if series.shown:
+                results[series.item] = items["number"].astype(int)
+            results |= (self._written((f, unit, items[f])) for f, unit in series.fields.items())
+            tables[f"sweep-{name.replace('_', '-')}"] = self._beside_values(designs, results)
+        return tables
+
+    def _beside_values(self, designs: Array, results: dict[str, Any]) -> Columns:
+        """The swept values, and then the results. A parameter named like a result gives way."""
+        columns: dict[str, Any] = {}
+        places = np.unravel_index(designs, self.plan.shape)
+        for axis, positions in zip(self.plan.axes, places, strict=True):
+            header = dotted(axis.key) if axis.name in results else axis.name
+            columns[header] = [axis.values[position] for position in positions]
+        return columns | results
+
+    def _written(self, column: Column) -> tuple[str, Any]:
+        name, unit, values = column
+        if unit == WHOLE:
+            return name, [None if math.isnan(value) else int(value) for value in values.tolist()]
+        return f"{name} ({self.unit_name(unit)})" if unit else name, values
+
+    def _at_count(self) -> int:
+        """The most `at` values that a design can have."""
+        command = self.plan.command
+        given = [self.plan.design.data.get(command, {}).get("at", [])]
+        for axis in self.plan.axes:
+            if axis.key == (command, "at"):
+                given = list(axis.values)
+            elif axis.key == (command,):
+                given = [each.get("at", []) for each in axis.values if isinstance(each, dict)]
+        return max((len(each) if isinstance(each, list) else 1 for each in given), default=0)
+
+
+def _floats(values: Sequence[float | None]) -> list[float]:
+    return [math.nan if value is None else value for value in values]

@@ -1,0 +1,30 @@
+"""Which figure a sweep gets: a gap map for one key, a heat map for more."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from mlattice.batch.sweep.plan import OK
+from mlattice.batch.sweep.table import STATUSES, Gathered
+from mlattice.report.figures.sweep import Scale, draw_gap_map, draw_heat_map
+from mlattice.report.listings import unit_of
+
+
+def draw_sweep(figure: Figure, gathered: Gathered, plotted: str) -> None:
+    plan = gathered.plan
+    _, unit, values = next(c for c in gathered.headline_columns() if c[0] == plotted)
+    unit = unit_of({"unit": gathered.unit_name(unit)})
+    label = plotted.replace("_", " ").replace("mode free", "mode-free").capitalize()
+    label += f" ({unit})" if unit else ""
+    solved = gathered.status == STATUSES.index(OK)
+    # A key with one value is a setting, and needs no axis.
+    axes = [axis for axis in plan.axes if len(axis.values) > 1] or [plan.axes[0]]
+    scales = [Scale(axis.name, axis.values, axis.log) for axis in axes[:2]]
+    if len(axes) == 1:
+        series = {name: gathered.items(name) for name in gathered.headlines.series}
+        draw_gap_map(figure, scales[0], series, solved, plan.design.scale, (label, values))
+        return
+    shape = len(axes[0].values), len(axes[1].values), -1
+    if len(axes) > 2:
+        label += f",\ngreatest over {', '.join(axis.name for axis in axes[2:])}"
+    greatest = np.fmax.reduce(values.reshape(shape), axis=2)
+    draw_heat_map(figure, scales, solved.reshape(shape).any(axis=2), (label, greatest))

@@ -1,0 +1,55 @@
+"""`mlattice init`."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mlattice.cli.running import failing_plainly
+from mlattice.errors import InputError, Problem
+
+
+def init(
+    name: Annotated[
+        str | None,
+        typer.Argument(metavar="[NAME]", help="An example. Leave it out to list them."),
+    ] = None,
+    file: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[FILE]", help="The config to write. Default: NAME.toml.", readable=False
+        ),
+    ] = None,
+    *,
+    out: Annotated[
+        Path,
+        typer.Option("--out", "-o", metavar="DIR", help="Folder for the config.", readable=False),
+    ] = Path(),
+) -> None:
+    """Write a commented config to start from, or list the examples."""
+    with failing_plainly():
+        from mlattice.config.examples import descriptions, example
+        from mlattice.report.console import printable
+        from mlattice.report.output import write_files
+
+        if name is None:
+            known = descriptions()
+            for each, description in known.items():
+                print(f"{each:{max(map(len, known))}}  {description}")
+            print("\nWrite one with: mlattice init NAME")
+            return
+        source, data_files = example(name)
+        target = out / (file or source.name)
+        target = target / source.name if os.path.isdir(target) else target  # noqa: PTH112
+        sources = {**data_files, target.name: source}
+        for path in (target.parent / written for written in sources):
+            if os.path.lexists(path):
+                fix = f"name a new file, as in `mlattice init {source.stem} my-design.toml`"
+                if path != target:
+                    fix = "choose another folder with --out"
+                raise InputError(Problem("this file exists, and is kept", fix, file=str(path)))
+        for written, original in sources.items():
+            path = target.parent / written
+            write_files(path.parent, {path.name: [original.read_bytes()]})
+        print(printable(f"Wrote {target}. See it with: mlattice show {target}"))

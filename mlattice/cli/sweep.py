@@ -1,0 +1,49 @@
+"""`mlattice sweep`."""
+
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import mlattice
+from mlattice.cli import options
+from mlattice.cli.running import SELF_CHECK, Run
+
+if TYPE_CHECKING:
+    from mlattice.config.design import Design
+    from mlattice.report.result import Result
+
+
+def sweep(
+    config: options.Config,
+    *,
+    jobs: Annotated[
+        int | None,
+        typer.Option("--jobs", "-j", metavar="N", help="Processes to use. Default: every core."),
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Run on this Dask cluster: tcp://HOST:PORT."),
+    ] = None,
+    out: options.Out = None,
+    settings: options.Set = None,
+    json: options.Json = False,
+    no_plot: options.NoPlot = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """One analysis of every combination of some values. A stopped sweep goes on where it was."""
+    run = Run(config, out, settings, json, no_plot, quiet)
+
+    def analyse(design: "Design") -> "Result":
+        result = mlattice.sweep(design, jobs=jobs, scheduler=scheduler, journal=run.folder)
+        if result.reused and not quiet:
+            print(f"note: designs kept from an earlier run: {result.reused:,}", file=sys.stderr)
+        return result
+
+    if failed := run(analyse).summary["failed"]:
+        print(
+            f"error: {failed:,} of the designs failed, and the other rows are written\n"
+            "  fix: see the reasons in sweep.csv; running the sweep again retries just those",
+            file=sys.stderr,
+        )
+        raise typer.Exit(SELF_CHECK)

@@ -1,0 +1,39 @@
+"""`mlattice tune`."""
+
+from typing import Annotated
+
+import typer
+
+import mlattice
+from mlattice.cli import options
+from mlattice.cli.running import FAILED, Run
+
+
+def tune(
+    config: options.Config,
+    *,
+    gap: Annotated[
+        tuple[str, str] | None,
+        typer.Option(metavar="LO HI", help="The frequencies to stop, in the config's unit."),
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="Of the search. Default: 0.")
+    ] = None,
+    evaluations: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The most designs to try. Default: 500 for each key."),
+    ] = None,
+    out: options.Out = None,
+    settings: options.Set = None,
+    json: options.Json = False,
+    no_plot: options.NoPlot = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Find values that put a range of frequencies inside one band gap."""
+    result = Run(config, out, settings, json, no_plot, quiet)(
+        lambda design: mlattice.tune(
+            design, gap=options.numbers(gap), seed=seed, evaluations=evaluations
+        )
+    )
+    if not result.summary["met"]:
+        raise typer.Exit(FAILED)
