@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 import mlattice
+from mlattice.batch.threads import prefer_one_thread
 from mlattice.cli import options
 from mlattice.cli.running import (
     BAD_INPUT,
@@ -56,6 +57,7 @@ def check(
     quiet: options.Quiet = False,
 ) -> None:
     """Compare every analysis's results with those recorded beside each config."""
+    prefer_one_thread()
     with failing_plainly():
         from mlattice.config.overrides import parse_setting
         from mlattice.report.console import printable

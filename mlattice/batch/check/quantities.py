@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mlattice.analyses.common import Summary
+from mlattice.analyses.common import Summary, undamped_note
 from mlattice.analyses.meff import MOST_OUTER
 from mlattice.batch.scope import applies, summarise
 from mlattice.config.design import Design
@@ -44,7 +44,7 @@ CURVES: dict[str, type[CurveTable]] = {
 def measure(
     design: Design, skip: Sequence[str], probes: Mapping[str, Sequence[float]]
 ) -> tuple[dict[str, Summary], list[str]]:
-    """Each applicable analysis's quantities, and the notes on what damping leaves out.
+    """Each applicable analysis's quantities, and a note on what damping leaves out.
 
     `probes` are the frequencies at which a record has a curve. Without them, some are chosen.
     """
@@ -64,9 +64,9 @@ def measure(
         elif name == "modes" and "lowest" not in design.data.get("modes", {}):
             options = {"lowest": MOST_FREQUENCIES}
         summaries[name] = summarise(name, design, **options)
-    notes = [note for name in names for note in summaries[name]["notes"] if "undamped" in note]
     found = {name: _defined(_EXTRACTS[name](summaries[name])) for name in names}
-    return found, list(dict.fromkeys(notes))
+    what = "the recorded gaps, poles, negative-mass ranges, modes and Zak phases"
+    return found, undamped_note(design.compiled.built.lattice, what)
 
 
 def _is_recorded(name: str, design: Design) -> bool:

@@ -50,12 +50,12 @@ def cluster_rows(plan: Plan, pending: Sequence[int], address: str) -> Generator[
 
 
 def _gather(client: Any, plan: Plan, pending: Sequence[int], address: str) -> Iterator[Row]:
-    from distributed import KilledWorker, wait
+    from distributed import KilledWorker
 
     # A task's result, unlike scattered data, is made again if the workers that hold it are lost.
     pickled = client.submit(bytes, pickle.dumps(plan), pure=False)
     fresh, returned = map(int, pending), deque[int]()
-    suspects = deque[int]()
+    suspects, woken = deque[int](), threading.Event()
     running: dict[Any, list[int]] = {}
     left, staffed = len(pending), time.monotonic()
     while left:
@@ -71,9 +71,11 @@ def _gather(client: Any, plan: Plan, pending: Sequence[int], address: str) -> It
             batch = [suspects.popleft()] if suspects else list(islice(chain(again, fresh), size))
             if not batch:
                 break
-            running[client.submit(run_task, pickled, batch, __version__, pure=False)] = batch
-        with suppress(TimeoutError):
-            wait(list(running), timeout=1, return_when="FIRST_COMPLETED")
+            task = client.submit(run_task, pickled, batch, __version__, pure=False)
+            task.add_done_callback(lambda _: woken.set())
+            running[task] = batch
+        woken.wait(timeout=1)
+        woken.clear()
         for future in [future for future in running if future.done()]:
             batch = running.pop(future)
             try:

@@ -50,16 +50,18 @@ def _bands(design: Design) -> Summary:
         found: Summary = gap_summary(design, "bands") | {"growth_rate": 0.0, "at": []}
     else:
         found = summarise("bands", design)
-    widest = max(found["gaps"] or [], key=lambda gap: gap["width"], default=None)
-    if widest is None:
-        widest = {} if found["gaps"] is None else {"width": 0.0, "relative_width": 0.0}
+    if found["gaps"] is not None:
+        widest = max(found["gaps"], key=lambda gap: gap["width"], default={"width": 0.0})
+        found |= {f"widest_gap_{name}": value for name, value in widest.items()}
+        shares = [gap["relative_width"] for gap in found["gaps"]]
+        found["greatest_relative_width"] = max(shares, default=0.0)
     points = [
         {"point": point, "band": band, "frequency": frequency, "damping_ratio": ratio}
         for point, entry in enumerate(found["at"], 1)
         for band, frequency in enumerate(entry["frequencies"], 1)
         for ratio in [entry["damping_ratios"][band - 1] if "damping_ratios" in entry else 0.0]
     ]
-    return found | {f"widest_gap_{name}": value for name, value in widest.items()} | {"at": points}
+    return found | {"at": points}
 
 
 def _defects(design: Design) -> Summary:
@@ -127,8 +129,8 @@ def _at(**fields: str) -> Series:
 HEADLINES = {
     "bands": Headlines(
         _bands,
-        {f"widest_gap_{name}": unit for name, unit in (_EDGES | _WIDTHS).items()}
-        | {"top": FREQUENCY, "growth_rate": "1/s"},
+        {f"widest_gap_{name}": FREQUENCY for name in ("lo", "hi", "width")}
+        | {"greatest_relative_width": "", "top": FREQUENCY, "growth_rate": "1/s"},
         {
             "gaps": Series("gap", _EDGES, _WIDTHS),
             "at": Series(

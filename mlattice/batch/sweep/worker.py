@@ -17,18 +17,8 @@ from pathlib import Path
 from typing import Any
 
 from mlattice.batch.sweep.plan import FAILED, Plan, Row
+from mlattice.batch.threads import ONE_THREAD
 from mlattice.errors import InputError, Problem
-
-ONE_THREAD = dict.fromkeys(
-    (
-        "OMP_NUM_THREADS",
-        "OPENBLAS_NUM_THREADS",
-        "MKL_NUM_THREADS",
-        "BLIS_NUM_THREADS",
-        "VECLIB_MAXIMUM_THREADS",
-    ),
-    "1",
-)
 
 ATTEMPTS = 2
 """A design that takes down this many processes in a row is the cause, and not just unlucky."""

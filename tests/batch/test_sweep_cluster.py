@@ -1,0 +1,96 @@
+"""Sweeps on a real Dask cluster, all of it on the loopback interface."""
+
+import socket
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import psutil
+import pytest
+from batch_support import finished_rows, is_gone, long_sweep, results_in, wait_until
+
+import mlattice
+from mlattice.batch.sweep import cluster
+
+from support import design, invoke, saved
+
+distributed = pytest.importorskip("distributed")
+
+LOOPBACK = "127.0.0.1"
+
+
+@pytest.fixture(scope="module")
+def scheduler():
+    options = {"host": LOOPBACK, "protocol": "tcp", "dashboard_address": f"{LOOPBACK}:0"}
+    with distributed.LocalCluster(
+        n_workers=0, scheduler_kwargs={"dashboard": False}, **options
+    ) as local:
+        yield local
+
+
+@pytest.fixture
+def workers(scheduler, tmp_path_factory):
+    command = [sys.executable, "-m", "distributed.cli.dask_worker", scheduler.scheduler_address]
+    command += ["--host", LOOPBACK, "--dashboard-address", f"{LOOPBACK}:0", "--no-dashboard"]
+    command += ["--no-nanny", "--nthreads", "1"]
+    processes = [
+        subprocess.Popen(command, cwd=tmp_path_factory.mktemp("worker"), stderr=subprocess.DEVNULL)
+        for _ in range(2)
+    ]
+    try:
+        wait_until(lambda: len(scheduler.scheduler.workers) == 2)
+        yield [psutil.Process(process.pid) for process in processes]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_without_the_files_loses_a_worker(scheduler, workers, tmp_path, monkeypatch):
+    (tmp_path / "factors.csv").write_text("1.0\n1.5\n0.5\n")
+    defect = '[[defect]]\ncell = "all"\ninner_mass = { file = "factors.csv" }\n'
+    config = saved(f"{long_sweep(400)}[finite]\ncells = 3\n{defect}", tmp_path)
+    loaded = mlattice.load(config)
+    (tmp_path / "factors.csv").unlink()
+    mlattice.sweep(loaded, jobs=1).write(tmp_path / "local", plot=False)
+    monkeypatch.setattr(cluster, "MOST_PER_TASK", 10)
+    folder, address = tmp_path / "cluster", scheduler.scheduler_address
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(mlattice.sweep, loaded, scheduler=address, journal=folder)
+        wait_until(lambda: running.done() or finished_rows(folder) > 0)
+        assert not running.done(), running.exception()
+        lost = next(worker for worker in workers if worker.children())
+        orphans = lost.children()
+        lost.kill()
+        assert finished_rows(folder) < 400
+        result = running.result()
+    result.write(folder, plot=False)
+    assert result.summary["ok"] == 400
+    assert results_in(folder) == results_in(tmp_path / "local")
+    wait_until(lambda: all(map(is_gone, orphans)))
+    assert not any(worker.children() for worker in workers if worker is not lost)
+
+
+def test_a_cluster_without_workers_is_given_up(scheduler, monkeypatch):
+    wait_until(lambda: not scheduler.scheduler.workers)
+    monkeypatch.setattr(cluster, "DESERTED_SECONDS", 0.0)
+    with pytest.raises(mlattice.InputError, match="has had no workers"):
+        mlattice.sweep(design(long_sweep(2)), scheduler=scheduler.scheduler_address)
+
+
+def test_a_worker_of_another_version_is_refused():
+    with pytest.raises(mlattice.InputError, match="same version"):
+        cluster.run_task(b"", [0], "0.0.0")
+
+
+def test_an_unreachable_scheduler_and_a_missing_extra(tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
+    with socket.socket() as closed:
+        closed.bind((LOOPBACK, 0))  # held but not listening, so nothing else can take the port
+        address = f"tcp://{LOOPBACK}:{closed.getsockname()[1]}"
+        arguments = "sweep", saved(long_sweep(2)), "-o", tmp_path, "--scheduler", address
+        result = invoke(*arguments)
+        assert result.exit_code == 2 and f"no Dask scheduler answers at {address}" in result.stderr
+        monkeypatch.setitem(sys.modules, "distributed", None)
+        result = invoke(*arguments)
+    assert result.exit_code == 2 and "mlattice[cluster]" in result.stderr
