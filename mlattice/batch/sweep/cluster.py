@@ -40,8 +40,8 @@ def cluster_rows(plan: Plan, pending: Sequence[int], address: str) -> Generator[
             yield from _gather(client, plan, pending, address)
         except InputError:
             raise
-        except (CancelledError, OSError) as error:
-            cause = f"the Dask scheduler at {address} was lost: {error}"
+        except (CancelledError, OSError):
+            cause = f"the Dask scheduler at {address} was lost"
             raise InputError(Problem(cause, f"start the cluster again, {_RESUME}")) from None
         except Exception as error:  # whatever the cluster raises as it unpacks the work
             cause = f"the cluster at {address} cannot run the sweep: {error}"

@@ -133,7 +133,7 @@ def _fill(
 
 def _summary(gathered: Gathered, plotted: str) -> Summary:
     plan = gathered.plan
-    _, unit, values = next(c for c in gathered.headline_columns() if c[0] == plotted)
+    unit, values = gathered.column(plotted)
 
     def about(index: int) -> Summary:
         return {"design": index + 1, "values": plan.values(index)}

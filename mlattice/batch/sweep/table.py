@@ -78,6 +78,10 @@ class Gathered:
                     values[items["design"][chosen].astype(int)] = items[field][chosen]
                     yield f"{series.item}_{number}_{field}", unit, values
 
+    def column(self, name: str) -> tuple[str, Array]:
+        """The unit and values of one column of results."""
+        return next(column[1:] for column in self.headline_columns() if column[0] == name)
+
     def unit_name(self, unit: str) -> str:
         return {FREQUENCY: self.plan.design.unit, WHOLE: ""}.get(unit, unit)
 

@@ -1,5 +1,7 @@
 """Which figure a sweep gets: a gap map for one key, a heat map for more."""
 
+import re
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -11,10 +13,8 @@ from mlattice.report.listings import unit_of
 
 def draw_sweep(figure: Figure, gathered: Gathered, plotted: str) -> None:
     plan = gathered.plan
-    _, unit, values = next(c for c in gathered.headline_columns() if c[0] == plotted)
-    unit = unit_of({"unit": gathered.unit_name(unit)})
-    label = plotted.replace("_", " ").replace("mode free", "mode-free").capitalize()
-    label += f" ({unit})" if unit else ""
+    unit, values = gathered.column(plotted)
+    label = _label(gathered, plotted, unit)
     solved = gathered.status == STATUSES.index(OK)
     # A key with one value is a setting, and needs no axis.
     axes = [axis for axis in plan.axes if len(axis.values) > 1] or [plan.axes[0]]
@@ -28,3 +28,16 @@ def draw_sweep(figure: Figure, gathered: Gathered, plotted: str) -> None:
         label += f",\ngreatest over {', '.join(axis.name for axis in axes[2:])}"
     greatest = np.fmax.reduce(values.reshape(shape), axis=2)
     draw_heat_map(figure, scales, solved.reshape(shape).any(axis=2), (label, greatest))
+
+
+def _label(gathered: Gathered, name: str, unit: str) -> str:
+    """A column's name in words. One of an `at` point names its frequency, if all share it."""
+    where = ""
+    if point := re.fullmatch(r"(at_\d+)_(.*)", name):
+        asked = gathered.column(f"{point[1]}_frequency")[1]
+        asked = np.unique(asked[np.isfinite(asked)])
+        name = point[2]
+        where = f" at {gathered.plan.design.scale.quantity(asked[0])}" if len(asked) == 1 else ""
+    words = name.replace("mode_free", "mode-free").replace("_", " ").capitalize()
+    unit = unit_of({"unit": gathered.unit_name(unit)})
+    return f"{words}{where} ({unit})" if unit else words + where

@@ -1,5 +1,6 @@
 """Gap maps and heat maps of a sweep."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import ListedColormap, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -18,6 +19,9 @@ from mlattice.units import Unit
 
 UNSOLVED = "#d9d9d9"
 UNSOLVED_LABEL = "invalid or failed design"
+
+OPAQUE_NEGATIVE_MASS = tuple((1 + part) / 2 for part in to_rgb(NEGATIVE_MASS))
+"""The usual half-transparent ochre on white. Transparency would show where designs meet."""
 
 MOST_COLUMNS = 2000
 """Designs across a gap map: about one to a pixel."""
@@ -85,12 +89,12 @@ def draw_gap_map(
     )[:, 0]
     above, below = column[0], column[-1]
     scale.label(below, below.xaxis)
-    for name, label, colour, alpha in (
-        ("gaps", "band gap", GAP, 1.0),
-        ("negative_ranges", "negative mass", NEGATIVE_MASS, 0.5),
+    for name, label, fill in (
+        ("gaps", "band gap", to_rgb(GAP)),
+        ("negative_ranges", "negative mass", OPAQUE_NEGATIVE_MASS),
     ):
         if name in series and (outlines := _outlines(scale, chosen, series[name], top)):
-            patches = PolyCollection(outlines, fc=colour, alpha=alpha, lw=0, label=label)
+            patches = PolyCollection(outlines, fc=fill, lw=0, label=label)
             patches.set_antialiased(False)  # or seams show between designs
             above.add_collection(patches)
     for name, label, colour in (("modes", "mode", COLOURS[0]), ("poles", "inner resonance", POLE)):
@@ -102,9 +106,10 @@ def draw_gap_map(
     if top:
         above.set(ylim=(0, top), ylabel=unit.axis_label)
     label, values = quantity
-    style = "o" if not scale.smooth else ".-" if len(chosen) <= 60 else "-"
+    # An effective mass may pass through a pole between two designs, where no line may run.
+    style = "o" if "poles" in series or not scale.smooth else ".-" if len(chosen) <= 60 else "-"
     below.plot(scale.places[chosen], values[chosen], style, color=COLOURS[5], ms=3.5)
-    below.set_ylabel(literal(label.replace(" (", "\n(") if top else label))
+    below.set_ylabel(literal(textwrap.fill(label, 18) if top else label))
     below.set_xlim(borders[0], borders[-1])
     runs = np.flatnonzero(np.diff(np.r_[True, solved[chosen], True])).reshape(-1, 2)
     for axes in column:
