@@ -24,7 +24,8 @@ from mlattice.units import Unit
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-DENSITY_BINS = 240
+DENSITY_BINS = {1: 240, 2: 120, 3: 80}
+"""By dimension: about as many as the zone's grid can fill evenly."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +60,8 @@ class BandViews:
     @cached_property
     def zone(self) -> tuple[Array, Array]:
         lattice, size = self.spectrum.lattice, self.spectrum.blocks.size
-        # A chain's own grid is too coarse for a smooth density, and a finer one costs little.
-        fine = 512 if lattice.dimensions == 1 and size <= 32 else 0
+        # The gap search's grid is too coarse for a smooth density, and a finer one costs little.
+        fine = {1: 512, 2: 72, 3: 0}[lattice.dimensions] if size <= 32 else 0
         return sample_zone(self.spectrum, max(zone_grid(self.table, self.spectrum), fine))
 
     @cached_property
@@ -68,7 +69,7 @@ class BandViews:
         frequencies = self.unit.from_omega2(self.zone[1])
         finite = frequencies[np.isfinite(frequencies)]
         top = finite.max() if finite.size == frequencies.size else np.quantile(finite, 0.9)
-        bins = np.linspace(0, 1.02 * top or 1.0, DENSITY_BINS + 1)
+        bins = np.linspace(0, 1.02 * top or 1.0, DENSITY_BINS[self.spectrum.lattice.dimensions] + 1)
         return bins, density_of_states(frequencies, bins)
 
     def tables(self) -> dict[str, Columns]:

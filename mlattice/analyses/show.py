@@ -69,7 +69,8 @@ def show(design: Design) -> Result:
         return {"show": columns}
 
     def draw(figure: "Figure") -> None:
-        from mlattice.report.figures.cell import draw_matrices, draw_network
+        from mlattice.report.figures.matrices import draw_matrices
+        from mlattice.report.figures.network import draw_network
 
         if kind == "matrices":
             draw_matrices(figure, lattice)

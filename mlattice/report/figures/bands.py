@@ -74,15 +74,13 @@ def plot_bands(axes: Axes, diagram: Diagram, summary: Summary, top: float) -> No
     axes.set(ylim=(0, top), ylabel=UNITS[summary["unit"]].axis_label)
 
 
-def plot_curves(
-    axes: Axes, diagram: Diagram, values: Array, label: str | None = None, *, coloured: bool = False
-) -> None:
+def plot_curves(axes: Axes, diagram: Diagram, values: Array, label: str | None = None) -> None:
     """One line for each column, lifted at the path's breaks."""
     breaks = np.flatnonzero(diagram.samples.last[:-1]) + 1
     x = np.insert(_coordinate(diagram.samples), breaks, np.nan)
     values = np.insert(np.where(np.isfinite(values), values, np.nan), breaks, np.nan, axis=0)
     for index, curve in enumerate(values.T):
-        colour = COLOURS[index % len(COLOURS)] if coloured or diagram.coloured else INK
+        colour = COLOURS[index % len(COLOURS)] if diagram.coloured else INK
         axes.plot(x, curve, color=colour, label=label)
 
 
@@ -133,7 +131,8 @@ def draw_bands(
     if damping is not None:
         path_axis(row[-1], diagram.samples)
         row[-1].axhline(0, color=GREY, linewidth=0.6)
-        plot_curves(row[-1], diagram, damping)
+        # A mode at rest has no damping ratio.
+        plot_curves(row[-1], diagram, np.where(diagram.frequencies > 0, damping, np.nan))
         row[-1].set_ylabel("Damping ratio")
         if summary["unstable"]:
             low = row[-1].get_ylim()[0]
@@ -186,7 +185,7 @@ def draw_contours(
     if basis[:, 2:].any():
         basis = np.linalg.cholesky(basis @ basis.T)
     points = len(frequencies)
-    steps = np.arange(-points, points + 1)
+    steps = np.arange(-3 * points // 2, 3 * points // 2 + 1)
     wavevectors = (
         np.stack(np.meshgrid(steps, steps, indexing="ij"), axis=-1) / points @ basis[:, :2]
     )

@@ -9,8 +9,14 @@ from matplotlib.figure import Figure
 
 from mlattice.arrays import Array
 from mlattice.model.lattice import Lattice
-from mlattice.report.figures.shapes import chain_curves, is_spatial, label_shape, plot_shape
-from mlattice.report.figures.style import COLOURS, GREY, INK, LINES, WIDTH, literal, shade
+from mlattice.report.figures.shapes import (
+    chain_curves,
+    dof_label,
+    is_spatial,
+    label_shape,
+    plot_shape,
+)
+from mlattice.report.figures.style import COLOURS, GREY, INK, LINES, WIDTH, shade
 from mlattice.solve.finite.response import Curve
 from mlattice.units import UNITS
 
@@ -90,7 +96,7 @@ def _levels(axes: Axes, lattice: Lattice, cells: Array, amplitudes: Array) -> No
             LINES[1 if lattice.dofs[dof].rotation else 0],
             color=COLOURS[index % len(COLOURS)],
             linewidth=1.0,
-            label=literal(lattice.dofs[dof].name),
+            label=dof_label(lattice, dof),
         )
 
 

@@ -51,12 +51,21 @@ def chain_curves(lattice: Lattice) -> list[int]:
     return [*outer[:kept], *inner][: max(MOST_CURVES, min(len(outer), kept))]
 
 
+def dof_label(lattice: Lattice, dof: int) -> str:
+    name = lattice.dofs[dof].name
+    return literal(name if lattice.dofs[dof].position else f"DOF {name}")
+
+
 def _along_chain(axes: Axes, lattice: Lattice, cells: Array, displacements: Array) -> None:
     moving = np.flatnonzero(np.abs(displacements).max(axis=1) > VISIBLE)
+    # The face that closes a finite-element piece has no inner DOFs behind it.
+    absent = lattice.shared_faces & lattice.inner & (cells == cells[-1])[:, None]
+    absent &= displacements == 0
     window = slice(max(0, moving[0] - 4), moving[-1] + 5) if len(moving) else slice(None)
     cells, displacements = cells[window], displacements[window]
     drawn = chain_curves(lattice)
     strongest = int(np.abs(displacements).max(axis=0).argmax())
+    displacements = np.where(absent[window], np.nan, displacements)
     axes.axhline(0, color=GREY, linewidth=0.5)
     for index, dof in enumerate(drawn + [strongest] * (strongest not in drawn)):
         axes.plot(
@@ -67,7 +76,7 @@ def _along_chain(axes: Axes, lattice: Lattice, cells: Array, displacements: Arra
             linewidth=1.0,
             marker=("s" if lattice.dofs[dof].inner else "o") if len(cells) <= 60 else "",
             markersize=2,
-            label=literal(lattice.dofs[dof].name) if dof in drawn else "the DOF that moves most",
+            label=dof_label(lattice, dof) if dof in drawn else "the DOF that moves most",
         )
     axes.xaxis.set_major_locator(MaxNLocator(3 if cells[-1] > 1e5 else 6, integer=True))
     axes.xaxis.set_major_formatter(lambda cell, _: f"{cell:.0f}")
