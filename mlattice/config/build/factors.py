@@ -25,9 +25,10 @@ _FORMS = {
 
 
 def factors(
-    table: Factor, shape: tuple[int, ...], key: Key, files: Files, *, stream: str, mass: bool
+    table: Factor, first: tuple[int, ...], shape: tuple[int, ...], tag: str, key: Key, files: Files
 ) -> Array:
-    """One number (0-D), or an array of `shape`. `stream` keeps one seed's scatters independent."""
+    """One number (0-D), or an array for the box of `shape` that starts at cell `first`."""
+    mass = str(key[-1]).endswith("mass")
     given = table.model_fields_set
     form = next((name for name, keys in _FORMS.items() if name in given and given <= keys), None)
     if form is None or (form == "first" and table.to is None):
@@ -39,9 +40,10 @@ def factors(
             key, cause, "vary a shorter range; the rest of the piece may be as long as it is"
         )
     if table.file is not None:
-        return _from_file(table, table.file, shape, key, files, mass)
+        return _from_file(table, first[0] + 1, shape, key, files, mass)
     if table.scatter is not None:
-        found = 1 + table.scatter * _noise(table, shape, stream)
+        # One seed gives each part and range a scatter of its own.
+        found = 1 + table.scatter * _noise(table, shape, f"{tag} {first}")
     elif table.first is not None and table.to is not None:
         axis = (table.axis or 1) - 1
         if axis >= len(shape):
@@ -77,8 +79,9 @@ def _noise(table: Factor, shape: tuple[int, ...], stream: str) -> Array:
 
 
 def _from_file(
-    table: Factor, written: str, shape: tuple[int, ...], key: Key, files: Files, mass: bool
+    table: Factor, start: int, shape: tuple[int, ...], key: Key, files: Files, mass: bool
 ) -> Array:
+    written = str(table.file)
     data = files.table(written)
     headers = [header.strip().lower() for header in data.headers or ()]
     width, wanted = data.values.shape[1], key[-1] if table.column is None else table.column
@@ -96,8 +99,9 @@ def _from_file(
     if len(values) != math.prod(shape):
         cause = f"has {plural(len(values), 'row')} in {written} for a range of {math.prod(shape):,}"
         raise fault(key, cause, "give one row for each cell or bond of the range")
-    if column and headers[:1] in (["cell"], ["bond"]) and not _counts(data.values[:, 0]):
-        cause = f"the {headers[0]} numbers do not go up one by one"
+    numbered = column and len(shape) == 1 and headers[:1] in (["cell"], ["bond"])
+    if numbered and (data.values[:, 0] != start + np.arange(len(values))).any():
+        cause = f"the {headers[0]} numbers do not go up one by one from {start}"
         raise file_error(files.path(written), cause, "sort the rows, and leave none out")
     if _unfit(values, mass).any():
         row = int(_unfit(values, mass).argmax())

@@ -123,15 +123,7 @@ def _defects(
     for name in scaled:
         with problems.gather():
             tag = _tag(table, name, key, lattice)
-            where = (*key, name.value)
-            values = factors(
-                getattr(table, name),
-                shape,
-                where,
-                files,
-                stream=f"{tag} {first}",
-                mass="mass" in name,
-            )
+            values = factors(getattr(table, name), first, shape, tag, (*key, name.value), files)
             found.append(Defect(tag, first, last, values))
     return found
 

@@ -5,6 +5,7 @@ solved by QZ, which inverts no coupling block, once the roots at 0 and ∞ have 
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import scipy.linalg
@@ -12,9 +13,7 @@ import scipy.linalg
 from mlattice.arrays import Array, adjoint
 from mlattice.model.lattice import Lattice
 from mlattice.solve.bloch.polynomial import Polynomial, wave_polynomial
-
-NO_COUPLING = 1e-14
-"""A wave that falls by more than this over one cell cannot be told from no wave at all."""
+from mlattice.solve.pencil import lowest_own_omega2
 
 UNDAMPED = 1e-7
 """Decay per cell within which a root lies on the unit circle, to √ε."""
@@ -29,9 +28,20 @@ def forward_waves(
     through: Array | None = None,
 ) -> Array:
     """Rows (phase, decay) per period, in radians within [0, π] and nepers, least decay first."""
-    polynomial = wave_polynomial(
-        lattice, omega2, direction, lossless=lossless, by_cell=True, through=through
+    form = partial(
+        wave_polynomial,
+        lattice,
+        direction=direction,
+        lossless=lossless,
+        by_cell=True,
+        through=through,
     )
+    polynomial = form(omega2=omega2)
+    if _is_flat(polynomial):
+        # On a flat band every wavenumber is a root. The other waves are the same just beside it.
+        blocks = lattice.blocks
+        scale = omega2 or float(lowest_own_omega2(blocks.stiffness_diagonal, blocks.mass_diagonal))
+        polynomial = form(omega2=omega2 + 1e-10 * (scale if scale < np.inf else 1.0))
     roots, vanished = _roots(polynomial)
     coefficients = polynomial.coefficients
     forward = ((len(coefficients) - 1) // 2 * coefficients.shape[1] - vanished) // polynomial.cells
@@ -68,29 +78,34 @@ def least_decay(lattice: Lattice, omega2: float, edges: Sequence[tuple[float, ..
     return float(min(decays)) / len(lattice.pattern)
 
 
+def _is_flat(polynomial: Polynomial) -> bool:
+    powers = np.exp(1.8413j * np.arange(len(polynomial.coefficients)))
+    value = np.tensordot(powers, polynomial.coefficients, axes=1)
+    return bool(np.linalg.svd(value, compute_uv=False)[-1] < 100 * polynomial.noise)
+
+
 def _roots(polynomial: Polynomial) -> tuple[Array, int]:
     """The finite, non-zero roots, and how many were zero."""
     left, right = polynomial.pencil()
     whole = len(left)
-    left, right = _deflate(left, right)
+    left, right = _deflate(left, right, polynomial.noise)
     vanished = whole - len(left)
-    right, left = _deflate(right, left)
+    right, left = _deflate(right, left, polynomial.noise)
     if not len(left):
         return np.zeros(0, dtype=complex), vanished
     above, below = scipy.linalg.eigvals(left, right, homogeneous_eigvals=True, check_finite=False)
-    # On a flat band every w is a root, and the pair is 0/0.
     regular = (above != 0) & (below != 0)
     return above[regular] / below[regular], vanished
 
 
-def _deflate(left: Array, right: Array) -> tuple[Array, Array]:
+def _deflate(left: Array, right: Array, noise: float) -> tuple[Array, Array]:
     """Remove the roots w = 0 of A v = w B v, one null space at a time (a staircase form).
 
     Left in, a defective one would come out as a false wave with w ≈ √ε.
     """
     while len(left):
         _, singular, rows = np.linalg.svd(left)
-        rank = int((singular > NO_COUPLING * max(1.0, singular[0])).sum())
+        rank = int((singular > noise * max(1.0, singular[0])).sum())
         if rank == len(left):
             break
         kept, null = adjoint(rows[:rank]), adjoint(rows[rank:])

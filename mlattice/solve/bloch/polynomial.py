@@ -1,15 +1,19 @@
 """The dynamic stiffness at one frequency as a polynomial in the wave's factor from cell to cell."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from mlattice.arrays import Array, scaled, unit_scaling
+from mlattice.arrays import Array, adjoint, scaled, unit_scaling
 from mlattice.model.blocks import dynamic_stiffness
 from mlattice.model.lattice import Lattice
 
 CONDENSE_ABOVE = 40
 """In a larger period, DOFs that touch no other cell are eliminated first."""
+
+MOST_GROWTH = 1e3
+"""An inner motion that would magnify round-off more than this is not eliminated."""
 
 
 @dataclass(frozen=True)
@@ -18,6 +22,8 @@ class Polynomial:
 
     coefficients: Array
     cells: int
+    noise: float = 1e-14
+    """Entries are of order 1, and a singular value below this is zero."""
 
     def pencil(self) -> tuple[Array, Array]:
         """The companion pair (A, B) with A v = w B v."""
@@ -58,9 +64,13 @@ def wave_polynomial(
     reach = max(1, int(np.abs(powers).max(initial=0)))
     coefficients = np.zeros((2 * reach + 1, blocks.size, blocks.size), dtype=stack.dtype)
     np.add.at(coefficients, (powers + reach, row, column), stack[block, row, column])
-    if blocks.size > CONDENSE_ABOVE:
-        coefficients = _condensed(coefficients, _faces(lattice, powers, row, column))
-    return Polynomial(coefficients, cells)
+    if blocks.size <= CONDENSE_ABOVE:
+        return Polynomial(coefficients, cells)
+    coefficients = _condensed(coefficients, _faces(lattice, powers, row, column))
+    # A fine mesh is far softer from face to face than its elements are, and noisier by as much.
+    sizes = np.clip(np.abs(np.diagonal(coefficients[len(coefficients) // 2])), 1e-12, 1.0)
+    sizes = np.maximum(sizes, np.abs(coefficients).max(axis=(0, 2)) ** 2).clip(max=1.0)
+    return Polynomial(scaled(coefficients, unit_scaling(sizes)), cells, 1e-14 / sizes.min())
 
 
 def _faces(lattice: Lattice, powers: Array, row: Array, column: Array) -> Array:
@@ -74,20 +84,34 @@ def _faces(lattice: Lattice, powers: Array, row: Array, column: Array) -> Array:
 
 
 def _condensed(coefficients: Array, faces: Array) -> Array:
+    """The polynomial over the faces, and over any inner motion that is close to resonance."""
     reach = len(coefficients) // 2
     own = coefficients[reach][np.ix_(~faces, ~faces)]
     inward = coefficients[:, ~faces][:, :, faces]
     outward = coefficients[:, faces][:, :, ~faces]
-    loads = np.hstack(list(inward))
-    try:
-        solved = np.linalg.solve(own, loads)
-    except np.linalg.LinAlgError:
-        # Exactly at a clamped mode: a step of round-off size to one side is as good.
-        solved = np.linalg.solve(own + 1e-14 * np.eye(len(own)), loads)
-    total = np.zeros((4 * reach + 1, faces.sum(), faces.sum()), dtype=solved.dtype)
-    total[reach : 3 * reach + 1] = coefficients[:, faces][:, :, faces]
-    for power, motion in enumerate(np.split(solved, len(inward), axis=1)):
-        total[power : power + len(outward)] -= outward @ motion
+    kept = coefficients[:, faces][:, :, faces]
+    with suppress(np.linalg.LinAlgError):
+        motions = np.split(np.linalg.solve(own, np.hstack(list(inward))), len(inward), axis=1)
+        total = _less_product(kept, outward, motions)
+        if np.abs(total).max() < MOST_GROWTH:
+            return total
+    left, singular, right = np.linalg.svd(own)
+    inward, outward = adjoint(left) @ inward, outward @ adjoint(right)
+    pull = np.abs(inward).max(axis=(0, 2)) * np.abs(outward).max(axis=(0, 1))
+    near = pull > MOST_GROWTH / 10 * np.maximum(singular, 1e-20)
+    corner = np.zeros((len(inward), near.sum(), near.sum()))
+    corner[reach] = np.diag(singular[near])
+    kept = np.block([[kept, outward[:, :, near]], [inward[:, near], corner]])
+    motions = list(inward[:, ~near] / np.maximum(singular[~near, None], 1e-20))
+    return _less_product(kept, outward[:, :, ~near], motions)
+
+
+def _less_product(kept: Array, outward: Array, motions: list[Array]) -> Array:
+    """kept − outward·motions, where each is a polynomial and the product fills a first block."""
+    reach, size = len(kept) // 2, outward.shape[1]
+    total = np.pad(kept, ((reach, reach), (0, 0), (0, 0)))
+    for power, motion in enumerate(motions):
+        total[power : power + len(outward), :size, :size] -= outward @ motion
     while len(total) > 3 and not total[0].any() and not total[-1].any():
         total = total[1:-1]
     return total

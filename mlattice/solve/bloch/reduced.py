@@ -13,7 +13,7 @@ from mlattice.progress import advance
 from mlattice.solve.bloch.roots import counted_roots
 from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.solve.inner_modes import inner_modes, separate_hidden
-from mlattice.solve.pencil import MASSLESS, Eigenmodes
+from mlattice.solve.pencil import MASSLESS, Eigenmodes, zero_below
 
 NEAR_POLE = 1e-3
 """A pole within this relative distance would drown the rest of the matrix in its round-off."""
@@ -88,28 +88,25 @@ class ReducedSpectrum(Spectrum):
             np.take_along_axis(vectors, order[:, None, :], axis=2),
         )
 
-    @cached_property
+    @property
     def _zero(self) -> float:
-        """The ω² below which the count cannot tell a root from zero."""
-        springs, masses = self._sizes
-        weights = self.blocks.mass_diagonal.sum()
-        heavy = masses >= 1e-3 * masses.max() if masses.any() else springs < 0
-        typical = max((springs[heavy] / masses[heavy]).max(initial=0), self.low_scale)
-        return (
-            self.lattice.roundoff
-            * 2
-            * max(typical, springs.sum() / weights if not heavy.any() else 0)
-        )
+        """The ω² below which a root is zero whatever its shape."""
+        return 2 * self.lattice.roundoff * self.low_scale
 
     def _roots(self, q: Array) -> Array:
         """The roots that are not hidden modes, shape (q, roots)."""
         count = min(self.count, self.finite_count - len(self._hidden))
         roots = np.empty((len(q), count))
-        for batch in chunks(
-            len(q), max(count, 8) * self._inward[0].size + count * self._outer[0].size
-        ):
+        for batch in chunks(len(q), max(count, 8) * (self._inward[0].size + self._outer[0].size)):
             roots[batch] = self._bisect(self.blocks.phases(q[batch]), count)
             advance("wavevectors", batch.stop, len(q))
+        # Beside a stiff spring a zero root is left with more round-off, which its shape tells.
+        doubtful = (roots > 0) & (roots < 100 * self.lattice.roundoff * self.highest_own)
+        for row in np.flatnonzero(doubtful.any(axis=1)):
+            low = roots[row, : np.flatnonzero(doubtful[row])[-1] + 1]
+            shapes = self._null_vectors(q[row], low, self.blocks.at("mass", q[row, None])[0])
+            strain = self.blocks.stiffness_diagonal @ np.abs(shapes) ** 2
+            low[:] = zero_below(low, self.lattice.roundoff * strain)
         return roots
 
     def _bisect(self, phases: Array, count: int) -> Array:
@@ -121,7 +118,7 @@ class ReducedSpectrum(Spectrum):
         everyone = np.arange(len(phases))
         ladder = [self._zero, self.low_scale / 57.3]
         rungs = [probe(everyone, np.full(len(phases), rung)) for rung in ladder]
-        while (rungs[-1][0] < count).any() and ladder[-1] < self._ceiling:
+        while (rungs[-1][0] < count).any() and ladder[-1] < self.highest_own / MASSLESS:
             ladder.append(max(ladder[-2:]) * 4)
             rungs.append(probe(everyone, np.full(len(phases), ladder[-1])))
         counts, logs = (np.array(part).T for part in zip(*rungs, strict=True))
@@ -132,14 +129,6 @@ class ReducedSpectrum(Spectrum):
         ends = (np.array(ladder)[pair], counts[which, pair], logs[which, pair])
         roots[which, order] = counted_roots(probe, which, order, ends)
         return np.sort(roots, axis=1)
-
-    @cached_property
-    def _ceiling(self) -> float:
-        """The ω² beyond which a root counts as infinite."""
-        springs, masses = self.blocks.stiffness_diagonal, self.blocks.mass_diagonal
-        return float(
-            max((springs[masses > 0] / masses[masses > 0]).max(), self.low_scale) / MASSLESS
-        )
 
     def _count_below(self, outer: Array, inward: Array, omega2: Array) -> tuple[Array, Array]:
         """Count the roots below each ω² without finding them, and give log|det|.

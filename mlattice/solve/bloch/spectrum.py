@@ -25,6 +25,11 @@ class Spectrum(ABC):
         self.generic_q = GENERIC_Q[:, : lattice.dimensions]
         low = float(lowest_own_omega2(self.blocks.stiffness_diagonal, self.blocks.mass_diagonal))
         self.low_scale = low if np.isfinite(low) else 1.0
+        masses = np.where(self.blocks.mass_diagonal > 0, self.blocks.mass_diagonal, np.inf)
+        self.highest_own = max(
+            float((self.blocks.stiffness_diagonal / masses).max()), self.low_scale
+        )
+        """The greatest K_ii/M_ii. `low_scale` is the least."""
 
     @property
     @abstractmethod
@@ -54,15 +59,15 @@ class Spectrum(ABC):
     @cached_property
     def high_scale(self) -> float:
         """About the highest ω² of the whole problem."""
-        masses = np.where(self.blocks.mass_diagonal > 0, self.blocks.mass_diagonal, np.inf)
-        own = (self.blocks.stiffness_diagonal / masses).max()
-        return float(max(2 * own, self._probe[0].max(), self.low_scale))
+        return float(max(2 * self.highest_own, self._probe[0].max()))
 
     def resolution(self, omega2: Array | float) -> Array:
         """The round-off in a computed ω²: two values closer than this cannot be told apart."""
         values, strain = self._probe
         omega2 = np.minimum(omega2, 1e100)
-        cancelled = strain[np.minimum(np.searchsorted(values, 10 * omega2), len(strain) - 1)]
+        cancelled = strain[
+            np.minimum(np.searchsorted(values, 10 * omega2, "right"), len(strain) - 1)
+        ]
         solver = np.full_like(cancelled, self.high_scale)
         if self.high_scale > 4 * WIDE_SPREAD * self.low_scale:
             solver = np.minimum(solver, (omega2 + self.low_scale) ** 2 / self.low_scale)

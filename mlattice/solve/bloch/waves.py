@@ -26,41 +26,45 @@ class Waves:
 
 def waves_at(spectrum: Spectrum, q: Array, toward: Array, *, shapes: bool = False) -> Waves:
     """The modes at each q. A multiple one is split as it would be a small step `toward`."""
-    dofs, masses = spectrum.lattice.dofs, spectrum.blocks.mass_diagonal
-    inner, twist = spectrum.lattice.inner, np.array([dof.rotation for dof in dofs])
+    inner = spectrum.lattice.inner
+    twist = np.array([dof.rotation for dof in spectrum.lattice.dofs])
     parts = []
     for batch in tracked("wavevectors", chunks(len(q), 4 * spectrum.blocks.size**2)):
-        with listening(None):
-            modes = spectrum.modes(q[batch])
-        values, vectors = modes.values, modes.vectors.astype(complex)
-        slopes = _derivatives(spectrum, "stiffness", q[batch])
-        mass_slopes = _derivatives(spectrum, "mass", q[batch])
-        finite = np.where(np.isfinite(values), values, 0.0)
-        velocity = np.zeros((*values.shape, slopes.shape[1]))
-        noise = 16 * spectrum.resolution(finite)
-        special = (values[:, 0] == 0) | (finite[:, 1:] <= finite[:, :-1] + noise[:, 1:]).any(axis=1)
-        for row in np.flatnonzero(special):
-            heading, at = toward[batch][row], q[batch][row]
-            for group in clusters(
-                values[row, np.isfinite(values[row])], noise[row, np.isfinite(values[row])]
-            ):
-                level, block = values[row, group.start], vectors[row, :, group]
-                if level == 0:
-                    block[:], velocity[row, group] = _long_waves(spectrum, at, block, heading)
-                elif block.shape[1] > 1:
-                    along = np.tensordot(heading, slopes[row] - level * mass_slopes[row], axes=1)
-                    block[:] = _split(spectrum, block, adjoint(block) @ along @ block, level)
-        for axis in range(slopes.shape[1]):
-            pushed = slopes[:, axis] @ vectors - mass_slopes[:, axis] @ vectors * finite[:, None]
-            rate = (vectors.conj() * pushed).real.sum(axis=1)
-            velocity[..., axis] += rate / np.where(finite > 0, 2 * np.sqrt(finite), np.inf)
-        weighted = vectors * np.sqrt(masses)[:, None]
+        values, vectors, velocity = _moving_modes(spectrum, q[batch], toward[batch])
+        weighted = vectors * np.sqrt(spectrum.blocks.mass_diagonal)[:, None]
         weighted *= unit_scaling((np.abs(weighted) ** 2).sum(axis=1))[:, None]
         energy = np.abs(weighted) ** 2
         shares = energy[:, inner].sum(axis=1), energy[:, twist].sum(axis=1)
-        parts.append((values, velocity, *shares, weighted if shapes else weighted[:, :0]))
+        parts.append((values, velocity, *shares, weighted if shapes else np.zeros(len(values))))
     values, velocity, inner_share, twist_share, kept = map(np.concatenate, zip(*parts, strict=True))
     return Waves(values, velocity, inner_share, twist_share, kept if shapes else None)
+
+
+def _moving_modes(spectrum: Spectrum, q: Array, toward: Array) -> tuple[Array, Array, Array]:
+    """ω², shapes and velocities. By Hellmann and Feynman, 2ω ∂ω/∂k = xᴴ(∂K − ω²∂M)x."""
+    with listening(None):
+        modes = spectrum.modes(q)
+    values, vectors = modes.values, modes.vectors.astype(complex)
+    slopes, mass_slopes = _derivatives(spectrum, "stiffness", q), _derivatives(spectrum, "mass", q)
+    finite = np.isfinite(values)
+    levels = np.where(finite, values, 0.0)
+    velocity = np.zeros((*values.shape, slopes.shape[1]))
+    noise, length = 16 * spectrum.resolution(levels), np.abs(spectrum.lattice.vectors).max()
+    multiple = (levels[:, 1:] <= levels[:, :-1] + noise[:, 1:]).any(axis=1)
+    for row in np.flatnonzero(multiple | (values[:, 0] == 0)):
+        for group in clusters(values[row, finite[row]], noise[row, finite[row]]):
+            level, block = values[row, group.start], vectors[row, :, group]
+            if level == 0:
+                block[:], velocity[row, group] = _long_waves(spectrum, q[row], block, toward[row])
+            elif block.shape[1] > 1:
+                along = np.tensordot(toward[row], slopes[row] - level * mass_slopes[row], axes=1)
+                rates = adjoint(block) @ along @ block
+                block[:] = _split(spectrum, block, rates, 1e-9 * level * length)
+    for axis in range(slopes.shape[1]):
+        pushed = slopes[:, axis] @ vectors - mass_slopes[:, axis] @ vectors * levels[:, None]
+        rate = (vectors.conj() * pushed).real.sum(axis=1)
+        velocity[..., axis] += rate / np.where(levels > 0, 2 * np.sqrt(levels), np.inf)
+    return values, vectors, velocity
 
 
 def waves_along(spectrum: Spectrum, samples: Samples, *, shapes: bool = False) -> Waves:
@@ -98,7 +102,7 @@ def _derivatives(spectrum: Spectrum, kind: Kind, q: Array) -> Array:
     return np.stack([bloch_sum(1j * phases * x, blocks.stacks[kind]) for x in reaches.T], axis=1)
 
 
-def _split(spectrum: Spectrum, block: Array, splitting: Array, level: float) -> Array:
+def _split(spectrum: Spectrum, block: Array, splitting: Array, noise: float) -> Array:
     """Rotate a multiple mode onto the eigenvectors of `splitting`, ascending.
 
     What that leaves multiple is ordered by the DOFs that move, so that no result depends on the
@@ -107,8 +111,7 @@ def _split(spectrum: Spectrum, block: Array, splitting: Array, level: float) -> 
     rates, rotation = np.linalg.eigh(splitting)
     block = block @ rotation
     weights = spectrum.blocks.mass_diagonal * np.sqrt(np.arange(1, len(block) + 1))
-    typical = max(np.abs(rates).max(), level * np.abs(spectrum.lattice.vectors).max())
-    for group in clusters(rates, 1e-9 * typical):
+    for group in clusters(rates, max(noise, 1e-9 * np.abs(rates).max())):
         if group.stop - group.start > 1:
             part = block[:, group]
             block[:, group] = part @ np.linalg.eigh(adjoint(part) * weights @ part)[1]
@@ -133,11 +136,12 @@ def _long_waves(spectrum: Spectrum, q: Array, block: Array, heading: Array) -> t
     rigid = adjoint(block) @ np.tensordot(-phases * reaches.T * (reaches @ heading), pulled, 1) / 2
     tensor = rigid - adjoint(first) @ relaxed
     tensor = (tensor + adjoint(tensor)) / 2
-    shapes = _split(spectrum, block, np.tensordot(heading, tensor, axes=1), 0.0)
+    strain = (blocks.stiffness_diagonal @ np.abs(block) ** 2).sum() * (reaches**2).sum(axis=1).max()
+    noise = 1e3 * spectrum.lattice.roundoff * strain
+    noise += 10 * spectrum.lattice.precision * np.abs(rigid).max()
+    shapes = _split(spectrum, block, np.tensordot(heading, tensor, axes=1), noise)
     rotation = adjoint(momenta) @ shapes
     pushes = np.einsum("ij,aik,kj->ja", rotation.conj(), tensor, rotation).real
     squares = pushes @ heading
-    noise = 1e3 * spectrum.lattice.roundoff + 10 * spectrum.lattice.precision
-    strain = blocks.stiffness_diagonal @ np.abs(shapes) ** 2 * (reaches**2).sum(axis=1).max()
-    moving = squares > noise * np.maximum(strain, np.abs(rigid).max())
+    moving = squares > noise
     return shapes, pushes / np.where(moving, np.sqrt(np.abs(squares)), np.inf)[:, None]
