@@ -1,0 +1,157 @@
+"""Independent truth: dense matrices built straight from a config's numbers, with no mlattice."""
+
+import itertools
+
+import numpy as np
+import scipy.linalg
+
+
+def random_network(seed, dimensions, *, inerters=False, damping=False, reach=1):
+    """A config of a few nodes and springs with full matrices, joined in every direction."""
+    rng = np.random.default_rng(seed)
+    width, outer, inner = rng.integers(1, 3), rng.integers(1, 3), rng.integers(0, 3)
+    names = [f"n{index}" for index in range(outer + inner)]
+
+    def definite(size=1.0):
+        root = rng.normal(size=(width, width))
+        return (size * (root @ root.T / width + 0.1 * np.eye(width))).tolist()
+
+    def spring(first, second, offset):
+        made = {"from": first, "to": second, "offset": list(map(int, offset)), "matrix": definite()}
+        if inerters and rng.random() < 0.4:
+            made["inertance"] = definite(0.2)
+        if damping:
+            made |= {"damping": definite(0.03), "loss_factor": rng.uniform(0, 0.05)}
+        return made
+
+    home = [0] * dimensions
+    springs = [spring(names[rng.integers(n)], names[n], home) for n in range(1, len(names))]
+    for axis in np.eye(dimensions):
+        springs.append(spring(names[rng.integers(outer)], names[rng.integers(outer)], axis))
+    for _ in range(rng.integers(0, 3)):
+        offset = rng.integers(-reach, reach + 1, dimensions)
+        if offset.any():
+            springs.append(spring(str(rng.choice(names)), names[rng.integers(outer)], offset))
+    if rng.random() < 0.25:
+        springs.append(spring(str(rng.choice(names)), "ground", home))
+    nodes = [
+        {
+            "name": name,
+            "at": rng.random(dimensions).tolist(),
+            "mass": rng.uniform(0.2, 2.0),
+            "inner": bool(index >= outer),
+        }
+        for index, name in enumerate(names)
+    ]
+    cell = {"vectors": np.eye(dimensions).tolist(), "dofs": ["u", "v"][:width]}
+    return {"unit": "omega2", "cell": {"type": "network", **cell, "node": nodes, "spring": springs}}
+
+
+def _terms(spring):
+    """Stiffness (with loss as its imaginary part), mass and damping."""
+    stiffness = np.array(spring["matrix"]) * (1 + 1j * spring.get("loss_factor", 0))
+    nothing = 0 * stiffness
+    return np.array([stiffness, spring.get("inertance", nothing), spring.get("damping", nothing)])
+
+
+def _layout(config):
+    cell = config["cell"]
+    width = len(cell["dofs"])
+    rows = {node["name"]: n * width + np.arange(width) for n, node in enumerate(cell["node"])}
+    return rows, np.repeat([node["mass"] for node in cell["node"]], width)
+
+
+def network_bloch(config, factors):
+    """K, M and C for a wave that changes by `factors` along the lattice's vectors."""
+    rows, masses = _layout(config)
+    total = np.zeros((3, len(masses), len(masses)), dtype=complex)
+    total[1] = np.diag(masses)
+    for spring in config["cell"]["spring"]:
+        ratio = np.prod(np.asarray(factors, dtype=complex) ** spring["offset"])
+        left, right = (np.eye(len(masses), dtype=complex)[rows[spring["from"]]] for _ in range(2))
+        if spring["to"] != "ground":
+            other = np.eye(len(masses))[rows[spring["to"]]]
+            left, right = left - other / ratio, right - other * ratio
+        total += left.T @ _terms(spring) @ right
+    return total
+
+
+def network_bands(config, q):
+    stiffness, mass, _ = network_bloch(config, np.exp(2j * np.pi * np.atleast_1d(q)))
+    return scipy.linalg.eigh((stiffness + stiffness.conj().T) / 2, mass, eigvals_only=True)
+
+
+def network_piece(config):
+    """K, M and C of [finite], with `sides` alike and defects on named nodes."""
+    rows, masses = _layout(config)
+    shape, sides = config["finite"]["cells"], config["finite"]["sides"]
+    size, count = len(masses), np.prod(shape)
+    heavy = np.tile(masses, count)
+    for defect in config.get("defect", []):
+        slot = np.ravel_multi_index(np.array(defect["cell"]) - 1, shape)
+        heavy[slot * size + rows[defect["node"]]] *= defect["mass"]
+    total = np.zeros((3, count * size, count * size), dtype=complex)
+    total[1] = np.diag(heavy)
+    margin = 0 if sides == "periodic" else 3
+    for cell in itertools.product(*(range(-margin, n + margin) for n in shape)):
+        for spring in config["cell"]["spring"]:
+            ends = [(np.array(cell), spring["from"], 1)]
+            if spring["to"] != "ground":
+                ends.append((np.add(cell, spring["offset"]), spring["to"], -1))
+            inside = [
+                (np.ravel_multi_index(at, shape, mode="wrap") * size + rows[node], sign)
+                for at, node, sign in ends
+                if sides == "periodic" or ((at >= 0) & (at < shape)).all()
+            ]
+            if len(inside) == len(ends) or sides == "fixed":
+                for (down, first), (across, second) in itertools.product(inside, repeat=2):
+                    total[:, down[:, None], across] += first * second * _terms(spring)
+    return total
+
+
+def chiral(k, kt, chirality):
+    kc = chirality * np.sqrt(k * kt)
+    return np.array([[k, kc], [kc, kt]])
+
+
+def paper_chain(cells, pattern, *, left=1.0, right=1.0, bonds=None, inner_masses=None):
+    """K and M of the paper's finite chain, as in its section on defects. Keys count from 1."""
+    micro, macro = chiral(0.5, 0.25, 0.7), chiral(2.0, 2.0, 0.7)
+    stiffness = np.kron(np.eye(cells), np.kron([[2, -2], [-2, 2]], micro))
+    masses = np.tile([1.5, 1.5, 0.25, 0.25], cells)
+    for cell, factor in (inner_masses or {}).items():
+        masses[4 * cell - 2 : 4 * cell] *= factor
+    for bond in range(cells + 1):
+        factor = pattern[(bond - 1) % len(pattern)] * {0: left, cells: right, **(bonds or {})}.get(
+            bond, 1
+        )
+        ends = [(4 * cell, sign) for cell, sign in ((bond - 1, 1), (bond, -1)) if 0 <= cell < cells]
+        for (row, first), (column, second) in itertools.product(ends, repeat=2):
+            stiffness[row : row + 2, column : column + 2] += first * second * factor * macro
+    return stiffness, np.diag(masses)
+
+
+def outside_bands(values, summary, margin=1e-8):
+    """The values that lie in one of the summary's gaps or above its top."""
+    stops = [(gap["lo"] if gap["lo_band"] else -1, gap["hi"]) for gap in summary["gaps"]]
+    stops.append((summary["top"], np.inf))
+    return [v for v in values if any(lo * (1 + margin) < v < hi * (1 - margin) for lo, hi in stops)]
+
+
+def beam(elements, length=1.0, stiffness=1.0, density=1.0):
+    """K and M of an Euler–Bernoulli beam with consistent mass, with DOFs (v, θ) at each node."""
+    h = length / elements
+    arms = np.outer([1, h, 1, h], [1, h, 1, h])
+    bending = [[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]]
+    inertia = [[156, 22, 54, -13], [22, 4, 13, -3], [54, 13, 156, -22], [-13, -3, -22, 4]]
+    parts = np.array([stiffness / h**3 * arms * bending, density * h / 420 * arms * inertia])
+    total = np.zeros((2, 2 * elements + 2, 2 * elements + 2))
+    for start in range(0, 2 * elements, 2):
+        total[:, start : start + 4, start : start + 4] += parts
+    return total
+
+
+def matrices(stiffness, mass, **keys):
+    """The config of an inline `matrices` cell."""
+    cell = {"stiffness": np.asarray(stiffness).tolist(), "mass": np.asarray(mass).tolist()}
+    return {"unit": "omega2", "cell": {"type": "matrices", **cell, **keys}}
