@@ -33,7 +33,9 @@ def unit_scaling(sizes: Array) -> Array:
 
 def scaled(matrices: Array, factors: Array) -> Array:
     """diag(s)·A·diag(s), which keeps the signs of the eigenvalues."""
-    return np.asarray(matrices * factors[..., :, None] * factors[..., None, :])
+    product = np.asarray(matrices * factors[..., :, None])
+    product *= factors[..., None, :]
+    return product
 
 
 def chunks(count: int, entries_each: int) -> Iterator[slice]:

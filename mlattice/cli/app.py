@@ -1,6 +1,7 @@
 """The `mlattice` command."""
 
 import io
+import os
 import signal
 import sys
 from collections.abc import Callable
@@ -61,6 +62,8 @@ def _root(
 
 
 def main() -> None:
+    # Idle BLAS threads spin by default, which starves the other jobs of a `make -j`.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "10")
     for stream in (sys.stdout, sys.stderr):
         # A console that lacks ω or a title's letters shows a stand-in, and does not crash.
         if isinstance(stream, io.TextIOWrapper):

@@ -1,6 +1,7 @@
 """`mlattice defects`."""
 
 import mlattice
+from mlattice.batch.threads import prefer_one_thread
 from mlattice.cli import options
 from mlattice.cli.running import Run
 
@@ -16,6 +17,7 @@ def defects(
     quiet: options.Quiet = False,
 ) -> None:
     """Modes of a finite piece in the gaps and above the spectrum."""
+    prefer_one_thread()
     Run(config, out, settings, json, no_plot, quiet)(
         lambda design: mlattice.defects(design, solver=options.word(solver))
     )

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 import mlattice
+from mlattice.batch.threads import prefer_one_thread
 from mlattice.cli import options
 from mlattice.cli.running import Run
 
@@ -31,6 +32,7 @@ def response(
     quiet: options.Quiet = False,
 ) -> None:
     """Harmonic response and transmissibility of a finite piece."""
+    prefer_one_thread()
     Run(config, out, settings, json, no_plot, quiet)(
         lambda design: mlattice.response(
             design,

@@ -47,8 +47,7 @@ class Run:
             with showing_progress(not self.quiet):
                 design = load(self.config, dict(map(parse_setting, self.settings or ())))
                 result = analyse(design)
-                with design.blamed():
-                    written = result.write(self.folder, plot=not self.no_plot)
+                written = result.write(self.folder, plot=not self.no_plot)
             print_result(result, json=self.json, quiet=self.quiet)
             if not (self.json or self.quiet):
                 print(f"\nWrote {', '.join(path.name for path in written)} in {self.folder}")

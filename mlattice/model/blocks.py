@@ -14,6 +14,8 @@ Kind: TypeAlias = Literal["stiffness", "mass", "damping", "loss", "odd"]
 
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
+UNTHREADED_PRODUCT = 2**18
+
 
 def coefficient(kind: Kind, s: Any) -> Any:
     """What multiplies a term in the dynamic stiffness at Laplace variable s (iω for e^{+iωt})."""
@@ -68,6 +70,13 @@ class Blocks:
 
 
 def bloch_sum(weights: Array, stack: Array) -> Array:
-    """Σ_r weights[m, r]·stack[r] for each m, as one matrix product."""
-    flat = weights @ stack.reshape(len(stack), -1)
-    return np.asarray(flat.reshape(len(weights), *stack.shape[1:]))
+    """Σ_r weights[m, r]·stack[r] for each m, where the stack is real."""
+    flat = stack.reshape(len(stack), -1)
+    total = np.empty((len(weights), flat.shape[1]), dtype=weights.dtype)
+    # BLAS starts threads for a larger product, and they would fight those of the band solver.
+    step = UNTHREADED_PRODUCT // max(1, flat.size) or max(1, len(weights))
+    for rows in (slice(start, start + step) for start in range(0, len(weights), step)):
+        total.real[rows] = np.ascontiguousarray(weights[rows].real) @ flat
+        if np.iscomplexobj(weights):
+            total.imag[rows] = np.ascontiguousarray(weights[rows].imag) @ flat
+    return total.reshape(len(weights), *stack.shape[1:])

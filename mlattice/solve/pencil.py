@@ -14,6 +14,8 @@ from mlattice.model.lattice import ROUNDOFF
 WIDE_SPREAD = 1e5
 """Past this ratio of highest to lowest ω², the low modes need a solve of their own."""
 
+LARGE = 200
+
 MASSLESS = 1e-12
 """Eigenvalues of the unit-diagonal mass matrix below this are zero."""
 
@@ -62,7 +64,7 @@ def eigenmodes(
         diagonal(stiffness) if stiffness_scale is None else stiffness_scale, (count, size)
     )
     masses = np.broadcast_to(diagonal(mass) if mass_scale is None else mass_scale, (count, size))
-    found, noise = unrounded_modes(stiffness, mass, springs, masses, shift, vectors)
+    found, noise = _unrounded(stiffness, mass, springs, masses, shift, vectors)
     values, shapes = found.values, found.vectors
     highest = np.maximum(_finite(values).max(axis=1), _own_omega2(springs, masses).max(axis=1))
     # Telling a zero mode from a low one takes its shape, so only doubtful pairs pay for that.
@@ -72,11 +74,18 @@ def eigenmodes(
             their_shapes = shapes[doubtful]
         else:
             pair = (stiffness[doubtful], mass[doubtful], springs[doubtful], masses[doubtful])
-            their_shapes = unrounded_modes(*pair, shift, True)[0].vectors
+            their_shapes = _unrounded(*pair, shift, True)[0].vectors
         strain = np.einsum("mi,mij->mj", springs[doubtful], np.abs(their_shapes) ** 2)
         floor = roundoff * strain + noise[doubtful, None]
         values[doubtful] = zero_below(values[doubtful], floor)
     return Eigenmodes(values, shapes)
+
+
+def raw_modes(stiffness: Array, mass: Array, *, vectors: bool) -> Eigenmodes:
+    """One pair's modes with their round-off left in, for a caller that knows which are zero."""
+    springs, masses = diagonal(stiffness)[None], diagonal(mass)[None]
+    modes = _unrounded(stiffness[None], mass[None], springs, masses, None, vectors)[0]
+    return Eigenmodes(modes.values[0], modes.vectors[0])
 
 
 def zero_below(values: Array, floor: Array | float) -> Array:
@@ -100,17 +109,13 @@ def lowest_own_omega2(springs: Array, masses: Array) -> Array:
     return np.asarray(np.where(own > 0, own, np.inf).min(axis=-1))
 
 
-def unrounded_modes(
+def _unrounded(
     stiffness: Array, mass: Array, springs: Array, masses: Array, shift: float | None, vectors: bool
 ) -> tuple[Eigenmodes, Array]:
     """The modes of a stack as they come, and each pair's absolute error near ω² = 0."""
     scale = unit_scaling(np.where(masses > 0, masses, springs))
     stiffness, mass = scaled(stiffness, scale), scaled(mass, scale)
-    try:
-        values, shapes = _definite(stiffness, mass, vectors, least_pivot=1e-3)
-    except np.linalg.LinAlgError:
-        solved = [_singular(k, m) for k, m in zip(stiffness, mass, strict=True)]
-        values, shapes = (np.array(part) for part in zip(*solved, strict=True))
+    values, shapes = _forward(stiffness, mass, vectors)
     top = np.abs(_finite(values)).max(axis=1)
     if shift is None:
         clear = np.where(values > 1e4 * EPS * top[:, None], values, np.inf).min(axis=1)
@@ -131,6 +136,19 @@ def unrounded_modes(
             shapes[m, :, :count] = again[:, ::-1][:, :count] / np.sqrt(inverse)
         noise[m] = ROUNDOFF * low[m]
     return Eigenmodes(values, shapes * scale[:, :, None] if vectors else shapes), noise
+
+
+def _forward(stiffness: Array, mass: Array, vectors: bool) -> tuple[Array, Array]:
+    """Solve a stack at once, halving it to set apart the pairs whose mass is singular."""
+    try:
+        return _definite(stiffness, mass, vectors, least_pivot=1e-3)
+    except np.linalg.LinAlgError:
+        if len(mass) == 1:
+            values, shapes = _singular(stiffness[0], mass[0])
+            return values[None], shapes[None, :, : len(mass[0]) * vectors]
+    half = len(mass) // 2
+    parts = [_forward(stiffness[p], mass[p], vectors) for p in (slice(half), slice(half, None))]
+    return np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts])
 
 
 def _clear_cut(values: Array, near: float) -> int:
@@ -154,12 +172,24 @@ def _definite(
     factor = np.linalg.cholesky(right)
     if diagonal(factor).min() < least_pivot:
         raise np.linalg.LinAlgError
+    if left.shape[-1] > LARGE:
+        return _definite_large(left, right, vectors)
     whiten = np.linalg.inv(factor)
     standard = whiten @ left @ adjoint(whiten)
     if not vectors:
         return np.linalg.eigvalsh(standard), left[..., :0]
     values, shapes = np.linalg.eigh(standard)
     return values, adjoint(whiten) @ shapes
+
+
+def _definite_large(left: Array, right: Array, vectors: bool) -> tuple[Array, Array]:
+    """LAPACK's own driver, which needs no inverse. It repays the time that SciPy takes to load."""
+    from scipy.linalg import eigh
+
+    if not vectors:
+        return eigh(left, right, eigvals_only=True, check_finite=False), left[..., :0]
+    values, shapes = eigh(left, right, check_finite=False)
+    return values, shapes
 
 
 def _singular(stiffness: Array, mass: Array) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mlattice.arrays import Array, diagonal, scaled, unit_scaling
-from mlattice.solve.pencil import unrounded_modes
+from mlattice.solve.pencil import raw_modes
 
 CLEAR_JUMP = 100
 """Positive modes within the rounding are rigid only if the next is this many times higher."""
@@ -39,10 +39,9 @@ def with_exact_rigid_modes(
 
     Doubtful modes are within the rounding but not set apart from the rest, and are left alone.
     """
-    pair = (stiffness[None], mass[None], diagonal(stiffness)[None], diagonal(mass)[None])
-    modes = unrounded_modes(*pair, None, True)[0]
-    finite = np.isfinite(modes.values[0])
-    values, shapes = modes.values[0][finite], modes.vectors[0][:, finite]
+    modes = raw_modes(stiffness, mass, vectors=True)
+    finite = np.isfinite(modes.values)
+    values, shapes = modes.values[finite], modes.vectors[:, finite]
     within = np.abs(values) <= _noise(_half_ulp(stiffness, digits), shapes)
     suspects = int(np.flatnonzero(within).max(initial=-1)) + 1
     count = int((values[:suspects] <= 0).sum())

@@ -13,6 +13,7 @@ from mlattice.model.lattice import ROUNDOFF
 from mlattice.progress import advance
 from mlattice.solve.bloch.inversion import RealForm, real_form
 from mlattice.solve.bloch.spectrum import Spectrum
+from mlattice.solve.bloch.tridiagonal import hermitian_eigenvalues
 from mlattice.solve.pencil import WIDE_SPREAD, Eigenmodes, eigenmodes, zero_below
 
 MANY_WAVEVECTORS = 2000
@@ -40,7 +41,8 @@ class FullSpectrum(Spectrum):
             if self._standard is None:
                 found = self._general(q[batch], vectors=False).values
             elif real is None:
-                found = self._rounded(np.linalg.eigvalsh(self._matrices(q[batch])))
+                solver = hermitian_eigenvalues if many else np.linalg.eigvalsh
+                found = self._rounded(solver(self._matrices(q[batch])))
             else:
                 found = self._rounded(np.linalg.eigvalsh(real.at(q[batch])))
             values[batch] = found[:, : self.count]
@@ -59,8 +61,8 @@ class FullSpectrum(Spectrum):
         return Eigenmodes(values[:, : self.count], vectors[:, :, : self.count])
 
     def _run(self, solve: Callable[[slice], None], count: int, *, threads: bool) -> None:
-        # Small chunks stay in the cache, and keep BLAS from starting threads of its own.
-        batches = list(chunks(count, (16 if threads else 1) * self.blocks.size**2))
+        # Small chunks stay in the cache.
+        batches = list(chunks(count, (8 if threads else 1) * self.blocks.size**2))
         if not threads or usable_cores() == 1:
             for batch in batches:
                 solve(batch)

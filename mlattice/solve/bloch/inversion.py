@@ -63,7 +63,7 @@ def _transform(offsets: Array, stack: Array, places: Array, swap: Array) -> Real
     # Of a step and its opposite, one is kept: they share a cosine and a sine.
     signs = np.where(steps @ 1000.0 ** np.arange(steps.shape[1]) < 0, -1.0, 1.0)
     steps, which = np.unique(steps * signs[:, None] + 0.0, axis=0, return_inverse=True)
-    if 2 * len(steps) * size**2 > MOST_ENTRIES:
+    if not 0 < 2 * len(steps) * size**2 <= MOST_ENTRIES:
         return None
     terms = np.zeros((2, len(steps), size, size), dtype=complex)
     np.add.at(terms[0], (which.ravel(), row, column), stack[block, row, column])

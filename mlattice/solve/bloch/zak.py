@@ -3,6 +3,7 @@
 The gauge is periodic: a period's DOFs share one phase, and the period starts at cell 1.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,70 +14,98 @@ from mlattice.progress import tracked
 from mlattice.solve.bloch.gaps import Gap
 from mlattice.solve.bloch.spectrum import Spectrum
 
-LEAST_OVERLAP = 0.9995
-"""Steps in q are halved until the bands' spaces at their two ends overlap this well."""
+QUANTISED_OVERLAP, LEAST_OVERLAP = 0.9, 0.999
+"""Steps in q are halved until the bands' spaces at their two ends overlap this well. A quantised
+phase needs only the right sign."""
 
-UNEVEN_LOOPS = np.array([[0.031, 0.212, 0.437, 0.693], [0.113, 0.389, 0.571, 0.947]])
+UNEVEN_LOOPS = np.array([[0.031, 0.212, 0.437, 0.693, 1.031], [0.113, 0.389, 0.571, 0.947, 1.113]])
+
+KEPT_BYTES = 2**28
 
 
 @dataclass(frozen=True)
 class ZakPhase:
-    """The phase of all bands below a gap, within (−π, π]."""
+    """The phases, within (−π, π], of all bands below a gap and of the last group of them."""
 
     bands: int
     phase: float
+    group_phase: float
     quantised: bool
 
 
-def zak_phases(spectrum: Spectrum, gaps: tuple[Gap, ...]) -> list[ZakPhase]:
-    known: dict[float, Array] = {}
+class _Loops:
+    """Overlaps of Bloch modes. The groups of bands share their eigen-solves."""
 
-    def frames(q: Array) -> list[Array]:
-        # By time reversal the modes at −q are the conjugates of those at q.
-        folded = (q - np.round(q)).tolist()
-        new = sorted({abs(x) for x in folded} - known.keys())
-        if new:
-            known.update(zip(new, spectrum.modes(np.array(new)[:, None]).vectors, strict=True))
-        return [known[x] if x >= 0 else known[-x].conj() for x in folded]
+    def __init__(self, spectrum: Spectrum) -> None:
+        self._spectrum = spectrum
+        self._known: dict[float, Array] = {}
 
-    def links(q: Array, count: int) -> Array:
-        """det of the overlap, in the mass norm, from each q to the next."""
-        shapes = np.array([frame[:, :count] for frame in frames(q)])
-        between = spectrum.blocks.at("mass", (q[1:, None] + q[:-1, None]) / 2)
-        return np.asarray(np.linalg.det(adjoint(shapes[:-1]) @ between @ shapes[1:]))
+    def links(self, q: Array, bands: slice) -> Array:
+        """The determinant of the bands' overlap, in the mass norm, from each q to the next."""
+        blocks = self._spectrum.blocks
+        shapes = np.array([self._frame(point)[:, bands] for point in q.tolist()])
+        phases = blocks.phases((q[1:, None] + q[:-1, None]) / 2)
+        overlaps = (
+            phase[:, None, None]
+            * (adjoint(shapes[:-1]) @ np.moveaxis(np.tensordot(mass, shapes[1:], (1, 1)), 0, 1))
+            for phase, mass in zip(phases.T, blocks.stacks["mass"], strict=True)
+            if mass.any()
+        )
+        return np.asarray(np.linalg.det(np.asarray(sum(overlaps))))
 
-    phases = []
-    for gap in tracked("Wilson loops", gaps):
-        if gap.lo.band is None or gap.lo.q is None or gap.hi.q is None:
-            phases.append(ZakPhase(0, 0.0, True))
-            continue
-        count = gap.lo.band + 1
-        # The shapes turn fastest where the gap is narrowest, so its edges are among the points.
-        half = np.unique(np.round(np.r_[np.linspace(0, 0.5, 17), gap.lo.q, gap.hi.q], 13))
-        while (coarse := np.abs(np.abs(links(half, count)) - 1) > 1 - LEAST_OVERLAP).any():
+    def phase(self, bands: slice, turning: Array, *, quantised: bool) -> float:
+        """The group's Zak phase. Its shapes turn fastest at `turning`, the edges of its gaps."""
+        half = np.unique(np.round(np.r_[np.linspace(0, 0.5, 17), turning], 13))
+        slack = 1 - (QUANTISED_OVERLAP if quantised else LEAST_OVERLAP)
+        while (coarse := np.abs(np.abs(self.links(half, bands)) - 1) > slack).any():
             if np.diff(half)[coarse].min() < 1e-15:
-                raise SelfCheckError(f"the Wilson loop of bands 1 to {count} does not converge")
+                raise SelfCheckError(f"the Wilson loop of band {bands.stop} does not converge")
             half = np.sort(np.r_[half, (half[1:] + half[:-1])[coarse] / 2])
-        # A mirror makes every loop real, however coarse. Without one, these are not.
-        loops = [links(np.r_[q, q[0] + 1], count).prod() for q in UNEVEN_LOOPS]
-        tolerance = 1e-9 + 1e3 * spectrum.lattice.precision
-        quantised = all(abs(loop.imag) <= tolerance * abs(loop) for loop in loops)
         estimates = []
         for _ in range(1 if quantised else 3):
-            estimates.append(-np.angle(links(np.r_[-half[:0:-1], half], count)).sum())
+            estimates.append(-np.angle(self.links(np.r_[-half[:0:-1], half], bands)).sum())
             half = np.sort(np.r_[half, (half[1:] + half[:-1]) / 2])
-        phases.append(ZakPhase(count, _limit(estimates, quantised), quantised))
+        if quantised:
+            return _snapped(estimates[0])
+        # The error goes as the step squared, and then its fourth power (Richardson).
+        coarsest, middle, finest = np.unwrap(estimates)
+        return _wrapped((64 * finest - 20 * middle + coarsest) / 45)
+
+    def _frame(self, q: float) -> Array:
+        """By time reversal the modes at −q are the conjugates of those at q."""
+        q -= math.ceil(q - 0.5)
+        if abs(q) not in self._known:
+            # A repeated solve gives the same shapes, so dropping some changes no loop.
+            if 16 * len(self._known) * self._spectrum.blocks.size**2 > KEPT_BYTES:
+                self._known.popitem()
+            self._known[abs(q)] = self._spectrum.modes(np.array([[abs(q)]])).vectors[0]
+        return self._known[q] if q >= 0 else self._known[-q].conj()
+
+
+def zak_phases(spectrum: Spectrum, gaps: tuple[Gap, ...]) -> list[ZakPhase]:
+    loops, tolerance = _Loops(spectrum), 1e-7 + 1e3 * spectrum.lattice.precision
+    below = ZakPhase(0, 0.0, 0.0, True)
+    floor: tuple[float, ...] = ()
+    phases = []
+    for gap in tracked("Wilson loops", gaps):
+        if gap.lo.band is not None:
+            group = slice(below.bands, gap.lo.band + 1)
+            # A mirror makes every loop real, however coarse. Without one, these are not.
+            uneven = [loops.links(q, group).prod() for q in UNEVEN_LOOPS]
+            quantised = all(abs(loop.imag) <= tolerance * abs(loop) for loop in uneven)
+            ceiling = (*(gap.lo.q or ()), *(gap.hi.q or ()))
+            own = loops.phase(group, np.array([*floor, *ceiling]), quantised=quantised)
+            quantised &= below.quantised
+            total = (_snapped if quantised else _wrapped)(below.phase + own)
+            below, floor = ZakPhase(group.stop, total, own, quantised), ceiling
+        phases.append(below)
     return phases
 
 
-def wrapped(phase: float) -> float:
+def _wrapped(phase: float) -> float:
     """The same angle within (−π, π]."""
     return float(np.pi - (np.pi - phase) % (2 * np.pi))
 
 
-def _limit(estimates: list[float], quantised: bool) -> float:
-    if quantised:
-        return np.pi if np.cos(estimates[0]) < 0 else 0.0
-    # The error goes as the step squared, and then its fourth power (Richardson).
-    coarse, middle, fine = np.unwrap(estimates)
-    return wrapped((64 * fine - 20 * middle + coarse) / 45)
+def _snapped(phase: float) -> float:
+    return np.pi if np.cos(phase) < 0 else 0.0

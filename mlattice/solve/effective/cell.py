@@ -106,6 +106,10 @@ class Cell:
     def undamped(self) -> "Cell":
         return self if self.conservative else self.without("damping", "loss", "odd")
 
+    def modal(self, inner_force: Array) -> Array:
+        """The force on each inner mode. Most configs have none, and skip a large product."""
+        return self.modes.shapes.T @ inner_force if inner_force.any() else inner_force
+
     def without(self, *kinds: Kind) -> "Cell":
         return replace(self, parts={k: part for k, part in self.parts.items() if k not in kinds})
 

@@ -12,7 +12,7 @@ import numpy as np
 from mlattice.arrays import EPS, Array, clusters, diagonal, scaled, unit_scaling
 from mlattice.solve.effective.cell import Cell
 from mlattice.solve.effective.routes import effective
-from mlattice.solve.pencil import MASSLESS, eigenmodes
+from mlattice.solve.pencil import MASSLESS, raw_modes
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,11 @@ def negative_ranges(cell: Cell) -> list[NegativeRange]:
     poles = cell.modes.springs[seen]
     coupling = mass.inward[seen] @ active
     zeros = _zeros(
-        active.T @ stiffness.outer @ active, active.T @ mass.outer @ active, coupling, poles
+        active.T @ stiffness.outer @ active,
+        active.T @ mass.outer @ active,
+        coupling,
+        poles,
+        1e3 * cell.lattice.roundoff,
     )
     zeros = zeros[np.isfinite(zeros)]
     events = np.r_[0.0, poles, zeros]
@@ -55,20 +59,17 @@ def negative_ranges(cell: Cell) -> list[NegativeRange]:
     return ranges
 
 
-def _zeros(stiffness: Array, mass: Array, coupling: Array, poles: Array) -> Array:
+def _zeros(stiffness: Array, mass: Array, coupling: Array, poles: Array, noise: float) -> Array:
     """The modes of the free cell, where an eigen-mass passes through zero."""
     outer, inner = len(mass), len(poles)
-    if not stiffness.any() and inner:
-        # With no static load the outer motion follows from momentum, which leaves a problem of
-        # the inner size with no zero modes in it.
-        relative = np.eye(inner) - coupling @ np.linalg.solve(mass, coupling.T)
-        modes = eigenmodes(np.diag(poles), relative, mass_scale=np.ones(inner), vectors=False)
-        return np.concatenate([np.zeros(outer), modes.values])
     whole_stiffness = np.diag(np.r_[np.zeros(outer), poles])
     whole_stiffness[:outer, :outer] = stiffness
     whole_mass = np.block([[mass, coupling.T], [coupling, np.eye(inner)]])
-    sizes = diagonal(whole_stiffness) + np.r_[poles @ coupling**2, np.zeros(inner)]
-    return eigenmodes(whole_stiffness, whole_mass, stiffness_scale=sizes, vectors=False).values
+    zeros = raw_modes(whole_stiffness, whole_mass, vectors=False).values
+    # The rigid modes are those of the static stiffness alone.
+    static = np.linalg.eigvalsh(scaled(stiffness, unit_scaling(diagonal(stiffness))))
+    zeros[: int((static < noise).sum())] = 0.0
+    return np.asarray(np.maximum(zeros, 0.0))
 
 
 def _range_basis(stiffness: Array, mass: Array) -> Array:
@@ -113,10 +114,10 @@ def gershgorin_ranges(cell: Cell, ranges: list[NegativeRange]) -> list[tuple[flo
     state = proved(points)
     rows, columns = np.nonzero(state[:, 1:] != state[:, :-1])
     below, above = points[rows, columns], points[rows, columns + 1]
-    while len(rows) and (above - below > 1e-13 * above).any():
-        middle = (below + above) / 2
-        same = proved(middle) == state[rows, columns]
-        below, above = np.where(same, middle, below), np.where(same, above, middle)
+    while len(wide := np.flatnonzero(above - below > 1e-11 * above)):
+        middle = (below[wide] + above[wide]) / 2
+        same = proved(middle) == state[rows[wide], columns[wide]]
+        below[wide[same]], above[wide[~same]] = middle[same], middle[~same]
     found: list[tuple[float, float]] = []
     for row, part in enumerate(ranges):
         edges = [part.lo, *above[rows == row].tolist(), part.hi]

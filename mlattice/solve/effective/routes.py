@@ -32,10 +32,8 @@ class Effective:
 
 def effective(cell: Cell, force: Array, s: Array, method: Method = "condensation") -> Effective:
     """Evaluate one route. `force` has an amplitude for each DOF of the cell."""
-    found = [
-        ROUTES[method](cell, *split_force(cell, force), s[batch])
-        for batch in tracked(method, batches(cell, s))
-    ]
+    forces = split_force(cell, force)
+    found = [ROUTES[method](cell, *forces, s[batch]) for batch in tracked(method, batches(cell, s))]
     empty = np.zeros((0, cell.outer_size, cell.outer_size))
     return Effective(
         np.concatenate([empty, *(part.mass for part in found)]),
@@ -45,9 +43,15 @@ def effective(cell: Cell, force: Array, s: Array, method: Method = "condensation
 
 def condensation(cell: Cell, outer_force: Array, inner_force: Array, s: Array) -> Effective:
     """Eliminate the inner modes: M_eff = (D_OO − D_OI D_II⁻¹ D_IO)/s²."""
-    parts, s2 = cell.modal_parts, _squared(s)
-    loads = _beside(combine(parts, "inward", s), cell.modes.shapes.T @ inner_force)
-    through = s2 * (combine(parts, "outward", s) @ modal_solve(cell, s, loads))
+    parts, modal_force = cell.modal_parts, cell.modal(inner_force)
+    if cell.conservative:
+        # The couplings do not depend on s, so this is one product of weights and residues.
+        columns = np.column_stack([parts["mass"].inward, modal_force])
+        through = sum_over_modes(modal_compliance(cell, s), parts["mass"].inward, columns)
+    else:
+        loads = _beside(combine(parts, "inward", s), modal_force)
+        through = combine(parts, "outward", s) @ modal_solve(cell, s, loads)
+    through = _squared(s) * through
     return Effective(combine(parts, "outer", s) - through[..., :-1], outer_force - through[..., -1])
 
 
@@ -118,7 +122,7 @@ def inner_motion(cell: Cell, inner_force: Array, s: Array) -> tuple[Array, Array
         motion = _solve(_inner_stiffness(cell.parts, s), loads)
     else:
         shapes = cell.modes.shapes
-        loads = _beside(combine(cell.modal_parts, "inward", s), shapes.T @ inner_force)
+        loads = _beside(combine(cell.modal_parts, "inward", s), cell.modal(inner_force))
         motion = _times(shapes, modal_solve(cell, s, loads, skip_hidden=True))
     return motion[..., :-1], motion[..., -1:]
 
@@ -127,18 +131,24 @@ def modal_solve(cell: Cell, s: Array, loads: Array, *, skip_hidden: bool = False
     """D_II⁻¹·loads in the basis of the inner modes. A mode at exact resonance is left still."""
     if not cell.uncoupled_modes:
         return _solve(_inner_stiffness(cell.modal_parts, s), loads)
-    own = modal_stiffness(cell, s)
-    still = (own == 0) | (cell.hidden if skip_hidden and cell.conservative else False)
-    return np.asarray(loads / np.where(still, np.inf, own)[:, :, None])
+    compliance = modal_compliance(cell, s)
+    if skip_hidden and cell.conservative:
+        compliance[:, cell.hidden] = 0
+    return np.asarray(loads * compliance[:, :, None])
 
 
-def modal_stiffness(cell: Cell, s: Array) -> Array:
-    """The diagonal of D_II in the basis of the inner modes, for each s."""
-    terms = (
-        real_if_exact(coefficient(kind, s))[:, None] * diagonal(part.inner)
-        for kind, part in cell.modal_parts.items()
-    )
-    return np.asarray(sum(terms))
+def modal_compliance(cell: Cell, s: Array) -> Array:
+    """One over the diagonal of D_II in the basis of the inner modes, or 0 where that is 0."""
+    factors = real_if_exact(np.column_stack([coefficient(kind, s) for kind in cell.modal_parts]))
+    own = factors @ np.array([diagonal(part.inner) for part in cell.modal_parts.values()])
+    return np.asarray(np.divide(1, own, out=own, where=own != 0))
+
+
+def sum_over_modes(weights: Array, left: Array, right: Array) -> Array:
+    """Σ_j weights[s, j]·left[j]ᵀ right[j], for each s."""
+    if left.shape[1] > len(weights):
+        return np.asarray(left.T @ (weights[:, :, None] * right))
+    return np.tensordot(weights, left[:, :, None] * right[:, None, :], axes=1)
 
 
 def _inner_stiffness(parts: dict[Kind, Parts], s: Array) -> Array:

@@ -138,7 +138,7 @@ def default_top(cell: Cell, edges: Array) -> float:
 
 def _energies(cell: Cell, inner_force: Array, s: Array) -> tuple[Array, Array]:
     """M_a, and the rest potential P_eff = ¼ F_Iᴴ A F_I with A = −D_II⁻¹."""
-    mass, modal_force = cell.modal_parts["mass"], cell.modes.shapes.T @ inner_force
+    mass, modal_force = cell.modal_parts["mass"], cell.modal(inner_force)
     kinetic, potential = [np.zeros((0, *mass.outer.shape))], [np.zeros(0)]
     # A force on a hidden mode at its own frequency leaves F_eff finite, but not the potential.
     driven = cell.hidden & (np.abs(modal_force) > 1e-9 * np.abs(modal_force).max(initial=0))
