@@ -96,8 +96,8 @@ def test_scalar_chain_in_hertz():
 def test_even_chain_branches_match_the_quartic(solver):
     result = mlattice.bands(shipped("chain-beta-1.0"), solver=solver, points=6)
     table = result.tables["bands"]
-    for name, sign in (("symmetric", -1), ("antisymmetric", 1)):
-        rows = np.isclose(table["q (2pi/period)"], 0.3) & (table["symmetry"] == name)
+    for sign in (-1, 1):
+        rows = np.isclose(table["q (2pi/period)"], 0.3) & (table["symmetry"] == -sign)
         assert_allclose(
             table["frequency (omega2)"][rows], quartic_roots(2 + 2 * sign * np.cos(0.3 * np.pi))
         )

@@ -171,7 +171,9 @@ class BandViews:
         columns["flat"] = flat.ravel()
         if self.single is not None:
             even = folding.is_symmetric(self.single, samples.q[:, 0], self.spectrum.count)
-            columns["symmetry"] = np.where(even, "symmetric", "antisymmetric").ravel()
+            columns["symmetry"] = np.where(even, 1, -1).ravel()
+        elif samples.q.shape[1] == 1:
+            columns["symmetry"] = np.zeros(flat.size, dtype=int)
         if self.branches is not None:
             columns["branch"] = self.branches.ravel() + 1
         return columns

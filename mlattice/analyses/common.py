@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from mlattice.arrays import Array
-from mlattice.config.build.lattice import require_solvable
+from mlattice.config.build.solvable import accuracy_notes, require_solvable
 from mlattice.config.design import Design
 from mlattice.config.problems import fault
 from mlattice.errors import SelfCheckError
@@ -34,7 +34,7 @@ def analysing(
 ) -> Iterator[Lattice]:
     """Check what the command needs of the lattice, and place any fault in the config."""
     lattice = design.compiled.built.lattice
-    with design.blamed():
+    with _guarded(design):
         if periodic and not lattice.dimensions:
             fix = "add [chain], vectors, or left and right; `mlattice modes` takes a lone cell"
             raise fault(("cell",), f"does not repeat, and `{command}` needs a lattice", fix)
@@ -46,10 +46,16 @@ def analysing(
                 "remove odd = true, or use meff, bands, attenuation or response",
             )
         require_solvable(lattice)
-        try:
-            yield lattice
-        except np.linalg.LinAlgError as error:
-            raise SelfCheckError(f"a matrix factorisation failed: {error}") from error
+        yield lattice
+
+
+@contextmanager
+def _guarded(design: Design) -> Iterator[None]:
+    try:
+        with design.blamed():
+            yield
+    except np.linalg.LinAlgError as error:
+        raise SelfCheckError(f"a matrix factorisation failed: {error}") from error
 
 
 def piece_of(design: Design, command: str, *, lone: bool) -> Piece:
@@ -77,9 +83,13 @@ def finish(
 ) -> Result:
     """The result, with what every summary has."""
     whole = {"command": command, "title": design.title, "unit": design.unit, **summary}
-    whole["notes"] = [*design.compiled.built.notes, *notes]
+    built = design.compiled.built
+    whole["notes"] = [*built.notes, *accuracy_notes(built.lattice), *notes]
+    # Tables and figures are computed later, and can fail in the same ways.
+    guard = _guarded(design)
+    drawings = {name: guard(draw) for name, draw in drawings.items()}
     return Result(
-        command, plain(whole), describe, tabulate, drawings, design.resolved, design.inputs()
+        command, plain(whole), describe, guard(tabulate), drawings, design.resolved, design.inputs()
     )
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mlattice.analyses.common import coordinates, finish
-from mlattice.config.build.lattice import require_solvable
+from mlattice.config.build.solvable import require_solvable
 from mlattice.config.design import Design
 from mlattice.errors import InputError
 from mlattice.report import listings

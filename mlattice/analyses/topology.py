@@ -20,7 +20,7 @@ from mlattice.report import listings
 from mlattice.report.formats import Columns
 from mlattice.report.result import Result
 from mlattice.solve.bloch.spectrum import Spectrum
-from mlattice.solve.bloch.zak import wrapped, zak_phases
+from mlattice.solve.bloch.zak import zak_phases
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -95,11 +95,13 @@ def topology(design: Design) -> Result:
 
 def _phases(design: Design, spectrum: Spectrum) -> list[Summary]:
     gaps = gaps_of(design, spectrum).gaps
-    entries, below = [], 0.0
-    for gap, zak in zip(gaps, zak_phases(spectrum, gaps), strict=True):
-        phases = {"zak_phase": zak.phase, "group_phase": wrapped(zak.phase - below)}
-        entries.append(
-            gap_entry(gap, design.scale) | phases | {"bands": zak.bands, "quantised": zak.quantised}
-        )
-        below = zak.phase
-    return entries
+    return [
+        gap_entry(gap, design.scale)
+        | {
+            "zak_phase": zak.phase,
+            "group_phase": zak.group_phase,
+            "bands": zak.bands,
+            "quantised": zak.quantised,
+        }
+        for gap, zak in zip(gaps, zak_phases(spectrum, gaps), strict=True)
+    ]

@@ -63,7 +63,7 @@ def require_semidefinite(matrix: Array, key: Key, noun: str, rounding: float = 0
             key,
             f"is {state}: some motion, mainly of DOFs {rows}, has negative {noun}",
             "check the signs and sizes of the entries off the diagonal: the matrix must be "
-            "positive semi-definite",
+            "positive semi-definite. If it is from a file, check that the file is not cut short",
         )
 
 

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from mlattice.arrays import Array, scaled, unit_scaling
+from mlattice.arrays import Array
 from mlattice.config.build.cell import Built
-from mlattice.config.build.checks import is_definite
 from mlattice.config.build.mass_in_mass import build_mass_in_mass
 from mlattice.config.files import Files
-from mlattice.config.problems import Problems, fault, plural
+from mlattice.config.problems import Problems, plural
 from mlattice.config.schema.cells import (
     ChainTable,
     ForceTable,
@@ -17,7 +16,6 @@ from mlattice.config.schema.cells import (
 )
 from mlattice.config.schema.values import Table
 from mlattice.model.lattice import Lattice
-from mlattice.solve.bloch.spectrum import GENERIC_Q
 
 
 def build_lattice(
@@ -36,28 +34,6 @@ def build_lattice(
     if chain is not None:
         problems.add(("chain",), "does not go with a network", "link cells by springs with offsets")
     return build_network(cell, problems)
-
-
-def require_solvable(lattice: Lattice) -> None:
-    """Refuse a lattice whose frequencies are undefined: 0/0 for some motion."""
-    blocks = lattice.blocks
-    if not blocks.mass_diagonal.any():
-        raise fault(("cell",), "has no mass", "give the cell a mass; `mlattice show` works without")
-    if blocks.mass_diagonal.all() and np.count_nonzero(blocks.stacks["mass"]) == blocks.size:
-        return
-    q = GENERIC_Q[:1, : lattice.dimensions]
-    weighted = blocks.mass_diagonal > 0
-    typical = np.median(blocks.stiffness_diagonal[weighted] / blocks.mass_diagonal[weighted]) or 1.0
-    total = blocks.at("stiffness", q)[0] + typical * blocks.at("mass", q)[0]
-    total = total if lattice.dimensions else total.real
-    total = scaled(total, unit_scaling(np.diagonal(total).real))
-    if not is_definite(total, 8 * lattice.roundoff):
-        loose = lattice.period.dofs[np.abs(np.linalg.eigh(total)[1][:, 0]).argmax()]
-        raise fault(
-            ("cell",),
-            f"has a motion with neither mass nor stiffness, mainly of {loose.name}",
-            "give it a mass, or a spring in that direction; `mlattice show` draws the cell",
-        )
 
 
 def build_force(table: ForceTable, lattice: Lattice, problems: Problems) -> Array:
