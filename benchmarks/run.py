@@ -1,0 +1,78 @@
+"""Measure each piece of work beside its peer, and print a Markdown table.
+
+`python benchmarks/run.py [NAME...]` runs the named rows, or all. The exit status is 1 if a row's
+two answers differ. A missed target is printed, and fails nothing: timings are too noisy for that.
+"""
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import frequencies
+import gap_modes
+import start_up
+import sweep_speed
+import wavevectors
+
+
+@dataclass(frozen=True)
+class Row:
+    name: str
+    measure: Callable[[], dict]
+    speed_up: float
+    """The least ratio of the peer's time to ours. Below 1, we may be that much slower."""
+    agreement: float = 1e-10
+    most_mb: float = float("inf")
+
+
+ROWS = [
+    Row("gap-modes", gap_modes.against_eigsh, 30),
+    Row("billion", gap_modes.billion_cells, 1 / 2, most_mb=300),
+    Row("disorder", gap_modes.disorder, 1 / 10),
+    *(
+        Row("phonopy", partial(wavevectors.against_phonopy, dofs, centred=centred), 1.5)
+        for dofs in (6, 24)
+        for centred in (True, False)
+    ),
+    Row("meff", frequencies.effective_mass, 30, agreement=1e-7),
+    Row("response", frequencies.response, 10, agreement=1e-7),
+    Row("start-up", start_up.start_up, 1 / 2.5),
+    Row("sweep", sweep_speed.measure, 50),
+]
+
+
+def duration(seconds):
+    return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
+
+
+def main(names):
+    if unknown := set(names) - {row.name for row in ROWS}:
+        sys.exit(f"no such row: {', '.join(unknown)}; use {sorted({row.name for row in ROWS})}")
+    print("| work | time | peer | peer's time | ratio | target | peak MB | difference |")
+    print("|---" * 8 + "|")
+    agreed = True
+    for row in (row for row in ROWS if row.name in names or not names):
+        found = row.measure()
+        ratio = found["peer_seconds"] / found["seconds"]
+        met = ratio >= row.speed_up and found["peak_mb"] <= found.get("most_mb", row.most_mb)
+        same = found["difference"] <= row.agreement
+        agreed &= same
+        faster = row.speed_up > 1
+        cells = [
+            found["work"],
+            duration(found["seconds"]),
+            found["peer"],
+            duration(found["peer_seconds"]),
+            f"{ratio:.3g}× faster" if faster else f"{1 / ratio:.2f}× the time",
+            f"{row.speed_up:g}×" if faster else f"at most {1 / row.speed_up:g}×",
+            f"{found['peak_mb']:.0f}",
+            f"{found['difference']:.0e}" + ("" if same else ", TOO LARGE"),
+        ]
+        cells[5] += ", met" if met else ", MISSED"
+        print(f"| {' | '.join(cells)} |", flush=True)
+    return 0 if agreed else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
