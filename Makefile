@@ -1,0 +1,69 @@
+# `make help` lists the targets. Each one sets up .venv first if it has to.
+
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+MLATTICE := $(BIN)/mlattice
+
+INSTALLED := $(VENV)/.installed
+DEMO := configs/defect-bond.toml
+SOURCES := $(shell find mlattice -name '*.py')
+
+PAPER := \
+	$(patsubst %,outputs/%/meff.png,mass-in-mass cavities swimmer chiral-cell two-micro-masses three-micro-masses) \
+	$(patsubst %,outputs/%/bands.png,chain-beta-0.7 chain-beta-1.0 chain-beta-1.3 two-micro-masses) \
+	$(patsubst %,outputs/%/defects.png,defect-boundary defect-bond defect-micro-mass)
+
+.PHONY: help install demo paper test lint check bench figures clean
+
+help: ## List the targets
+	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile
+
+install: $(INSTALLED) ## Set up .venv with mlattice in it
+
+demo: $(INSTALLED) ## Run meff, bands and defects on the paper's lattice
+	$(MLATTICE) meff $(DEMO)
+	$(MLATTICE) bands $(DEMO)
+	$(MLATTICE) defects $(DEMO)
+
+paper: $(PAPER) ## Draw every figure of the paper's results in outputs/
+
+test: lint check ## Run the linters, the regression check and the tests
+	$(BIN)/pytest -q -n auto
+
+lint: $(INSTALLED)-dev ## Run ruff, mypy and import-linter
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict
+	$(BIN)/lint-imports
+
+check: $(INSTALLED)-dev ## Compare every shipped config with its recorded results
+	$(MLATTICE) check configs
+
+bench: $(INSTALLED)-bench ## Measure speed and memory beside peers; ROWS="meff sweep" picks some
+	$(BIN)/python benchmarks/run.py $(ROWS)
+
+figures: outputs/chain-beta-1.3/bands.png outputs/defect-bond/defects.png ## Redraw the docs' pictures
+	cp $^ docs/
+
+clean: ## Delete the results in outputs/
+	find outputs -mindepth 1 ! -name .gitignore -delete
+
+$(INSTALLED): pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet 'pip>=25.1'
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(INSTALLED)-dev $(INSTALLED)-bench: $(INSTALLED)-%: $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --group $*
+	@touch $@
+
+outputs/%/meff.png: configs/%.toml $(SOURCES) $(INSTALLED)
+	$(MLATTICE) meff $< --quiet
+
+outputs/%/bands.png: configs/%.toml $(SOURCES) $(INSTALLED)
+	$(MLATTICE) bands $< --quiet
+
+outputs/%/defects.png: configs/%.toml $(SOURCES) $(INSTALLED)
+	$(MLATTICE) defects $< --quiet
