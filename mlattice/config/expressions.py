@@ -116,7 +116,7 @@ def _parse(text: str) -> tuple[ast.expr, frozenset[str]]:
     comma = BadValue(f"has a decimal comma: {brief(text)}", "write a decimal point, as in 1.5")
     try:
         # Python's parser warns on standard error of a number that touches a word.
-        if re.search(r"\\|(?<![\w.])[\d.]+(?![eE][-+]?\d)[^\W\d]", text):
+        if re.search(r"\\|(?<![\w.])\.?\d[\d.]*(?![eE][-+]?\d)[^\W\d]", text):
             raise SyntaxError
         tree = ast.parse(" ".join(text.translate(_SYMBOLS).split()), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
