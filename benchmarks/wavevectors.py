@@ -7,7 +7,6 @@ from phonopy import Phonopy
 from phonopy.structure.atoms import PhonopyAtoms
 
 import mlattice
-from mlattice.solve.bloch.full import FullSpectrum
 
 from harness import peak_mb, saved, timed
 
@@ -68,7 +67,7 @@ def against_phonopy(dofs, *, centred):
     q = np.random.default_rng(1).random((100_000, 3))
 
     def work():
-        return np.sqrt(FullSpectrum(design.compiled.built.lattice).values(q))
+        return mlattice.band_frequencies(design, q)
 
     def peer():
         phonons.run_qpoints(q)

@@ -11,10 +11,11 @@ from mlattice.errors import InputError, SelfCheckError
 from mlattice.version import __version__
 
 if TYPE_CHECKING:
+    from mlattice.analyses.arrays import band_frequencies, effective_mass
     from mlattice.analyses.attenuation import attenuation
     from mlattice.analyses.bands import bands
     from mlattice.analyses.defects import defects
-    from mlattice.analyses.meff import effective_mass, meff
+    from mlattice.analyses.meff import meff
     from mlattice.analyses.modes import modes
     from mlattice.analyses.response import response
     from mlattice.analyses.show import show
@@ -32,6 +33,7 @@ __all__ = [
     "SelfCheckError",
     "__version__",
     "attenuation",
+    "band_frequencies",
     "bands",
     "check",
     "defects",
@@ -50,7 +52,8 @@ _HOMES = {
     "Design": "config.design",
     "load": "config.design",
     "Result": "report.result",
-    "effective_mass": "analyses.meff",
+    "band_frequencies": "analyses.arrays",
+    "effective_mass": "analyses.arrays",
     "sweep": "batch.sweep.run",
     "tune": "batch.tune",
     "check": "batch.check.run",

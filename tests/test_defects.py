@@ -200,6 +200,13 @@ def test_large_2d_piece_finds_the_small_ones_modes():
     assert_allclose(column(large, "frequency"), column(small, "frequency"), rtol=1e-7)
 
 
+def test_a_missed_mode_fails_the_inertia_check(monkeypatch):
+    honest = finite_defects._full_modes
+    monkeypatch.setattr(finite_defects, "_full_modes", lambda *given: honest(*given)[1:])
+    with pytest.raises(mlattice.SelfCheckError, match="2 modes in gap 1, but 1"):
+        mlattice.defects(shipped("square-point-defect"), solver="full")
+
+
 def test_defect_on_a_named_spring():
     defect = [{"cell": [8, 8], "spring": "mount", "stiffness": 1.5}]
     found = mlattice.defects(shipped("square-point-defect", {"defect": defect})).summary

@@ -213,10 +213,22 @@ def test_band_of_a_pure_inerter_has_no_top():
 
 @pytest.mark.parametrize("name", ["cubic-resonant", "honeycomb", "kagome", "diatomic-chain"])
 def test_real_form_of_a_centre_of_symmetry_changes_no_value(name):
-    spectrum = FullSpectrum(shipped(name).compiled.built.lattice)
+    loaded = shipped(name, OMEGA2)
+    spectrum = FullSpectrum(loaded.compiled.built.lattice)
     q = np.random.default_rng(0).random((2500, spectrum.lattice.dimensions))
     assert spectrum._real is not None
-    assert_allclose(spectrum.values(q)[:100], spectrum.values(q[:100]), atol=1e-13)
+    assert_allclose(
+        mlattice.band_frequencies(loaded, q)[:100], spectrum.values(q[:100]), atol=1e-13
+    )
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 10**6), st.integers(1, 3), st.booleans())
+def test_frequencies_at_many_wavevectors(seed, dimensions, inerters):
+    config = random_network(seed, dimensions, inerters=inerters)
+    q = np.random.default_rng(seed).random((2100, dimensions))
+    found = mlattice.band_frequencies(design(config), q)
+    assert_allclose(found[::300], [network_bands(config, at) for at in q[::300]], atol=1e-12)
 
 
 @settings(max_examples=10)

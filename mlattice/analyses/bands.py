@@ -35,6 +35,9 @@ from mlattice.solve.bloch.zone import Path, Samples
 from mlattice.solve.effective.negative import NegativeRange
 from mlattice.units import Unit
 
+CROSS_CHECKED = 1000
+"""Unless both solvers are asked for, they are compared at no more points of the path."""
+
 _NEEDS_SYMMETRY = (
     "gaps",
     "top",
@@ -111,7 +114,10 @@ def bands(
                 entry["verdict"] = _verdict(part, gaps, spectrum)
             if chosen == "both":
                 edges = [edge.q for gap in gaps.gaps for edge in (gap.lo, gap.hi) if edge.q]
-                q = np.unique(np.vstack([samples.q, asked, *edges, gaps.top.q or ()]), axis=0)
+                step = -(-len(samples.q) // CROSS_CHECKED) if table.solver == "auto" else 1
+                q = np.unique(
+                    np.vstack([samples.q[::step], asked, *edges, gaps.top.q or ()]), axis=0
+                )
                 reduced = spectrum_of(lattice, "reduced", table.lowest).values(q)
                 summary["solver_difference"] = difference(spectrum.values(q), reduced, spectrum)
         summary |= {

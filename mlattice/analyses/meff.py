@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mlattice.analyses.common import (
     Summary,
@@ -18,15 +17,15 @@ from mlattice.analyses.common import (
 )
 from mlattice.arrays import Array
 from mlattice.config.design import Design
-from mlattice.config.problems import fault, suggest
+from mlattice.config.problems import fault
 from mlattice.config.schema.commands import MeffTable
-from mlattice.errors import InputError, Problem, SelfCheckError
+from mlattice.errors import SelfCheckError
 from mlattice.report import listings
 from mlattice.report.formats import Columns
 from mlattice.report.result import Result
 from mlattice.solve.effective.cell import Cell, condense
 from mlattice.solve.effective.negative import gershgorin_ranges, negative_ranges
-from mlattice.solve.effective.routes import ROUTES, Method, effective
+from mlattice.solve.effective.routes import Method
 from mlattice.solve.effective.values import (
     Values,
     at_pole,
@@ -121,33 +120,6 @@ def meff(
 
     result = finish(design, "meff", summary, _notes(cell), listings.meff, tabulate, {"meff": draw})
     return result
-
-
-def effective_mass(
-    design: Design,
-    s: ArrayLike,
-    *,
-    method: Literal["momentum", "action", "condensation"] = "condensation",
-) -> tuple[Array, Array]:
-    """M_eff(s) and F_eff(s) at complex Laplace variables, in rad/s whatever the design's unit.
-
-    Harmonic motion is s = iω. For `s` of shape S and n outer DOFs, the shapes are S + (n, n) and
-    S + (n,). A value of s at a pole is an InputError.
-    """
-    variables = np.asarray(s, dtype=complex)
-    flat = variables.ravel()
-    if method not in ROUTES:
-        raise InputError(Problem(f"method cannot be {method!r}", suggest(str(method), ROUTES)))
-    with analysing(design, "effective_mass") as lattice:
-        cell = condense(lattice)
-        if not np.isfinite(flat).all() or at_pole(cell, flat).any():
-            cause = "M_eff is infinite at one of the values of s: it is a pole, or not finite"
-            raise InputError(Problem(cause, "move s off the pole; `meff` lists them"))
-        found = effective(cell, design.compiled.force, flat, method)
-    size = cell.outer_size
-    return found.mass.reshape(*variables.shape, size, size), found.force.reshape(
-        *variables.shape, size
-    )
 
 
 def _require_room(outer: int, points: int) -> None:

@@ -150,7 +150,8 @@ def _nodes(
         axes.plot(x, y, marker, color=colour, ms=size, zorder=4, label=kind)
         if labelled:
             name = literal(node[:20])
-            axes.annotate(name, (x, y), (-7, 6), textcoords="offset points", ha="right", c=colour)
+            shift, side = ((6, 4), "left") if inner else ((-7, 6), "right")
+            axes.annotate(name, (x, y), shift, textcoords="offset points", ha=side, c=colour)
 
 
 def _described(lattice: Lattice, spring: Element, factor: float) -> str:

@@ -15,7 +15,7 @@ from mlattice.report.console import printable
 
 GAP = "#dcd0f0"
 GAP_EDGE = "#8f77c4"
-NEGATIVE_MASS = "#e5bd6b"
+NEGATIVE_MASS = "#e8c47c"
 POLE = "#d62728"
 INK = "#1a1a1a"
 GREY = "#8c8c8c"
@@ -99,13 +99,12 @@ def shade(axes: Axes, summary: Mapping[str, Any], top: float, *, vertical: bool)
 
     for lo, hi in ranges("gaps"):
         span(lo, hi, color=GAP, linewidth=0.3, label="band gap", zorder=0)
+        # The edges show a gap's extent where negative mass covers it.
+        for edge in (lo, hi) if len(summary["gaps"]) <= 30 else ():
+            line(edge, color=GAP_EDGE, linewidth=0.6, zorder=0.7)
     for lo, hi in ranges("directional_gaps"):
         span(lo, hi, fill=False, color=GAP, hatch="////", lw=0, label="directional gap", zorder=0)
-    # Over half of the width only, so that a gap behind it still shows.
-    start = 0.5 if summary.get("gaps") else 0.0
     for lo, hi in ranges("negative_mass"):
-        span(
-            lo, hi, start, 1, color=NEGATIVE_MASS, linewidth=0.3, label="negative mass", zorder=0.5
-        )
+        span(lo, hi, color=NEGATIVE_MASS, linewidth=0.3, label="negative mass", zorder=0.5)
     for pole in [pole for pole in summary.get("poles") or () if pole < top][:400]:
         line(pole, color=POLE, linewidth=0.8, label="inner resonance", zorder=1)

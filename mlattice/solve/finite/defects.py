@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from mlattice.arrays import Array
 from mlattice.errors import InputError, Problem, SelfCheckError
 from mlattice.model.assembly import Assembly
 from mlattice.model.lattice import Tag
@@ -93,12 +94,9 @@ def find_defects(piece: Piece, spectrum: Spectrum, gaps: Gaps, solver: Solver) -
         found.append(modes_by_stretches(piece, counter, windows, edges))
     elif chosen != "full":
         found.append(list(polished_modes(piece, isolate(counter, windows, edges, np.zeros(0)))))
-    if any(len(modes) != total for modes in found):
-        raise SelfCheckError(
-            f"the inertia count gives {total} modes outside the bands, "
-            f"but {' and '.join(str(len(modes)) for modes in found)} were found"
-        )
     values = [np.array([mode.omega2 for mode in modes]) for modes in found]
+    for each in values:
+        _require_counts(each, stops, windows)
     apart = difference(values[0], values[1], spectrum) if len(found) == 2 else None
     owners = [index for index, window in enumerate(windows) for _ in range(window.count)]
     modes = tuple(
@@ -108,6 +106,17 @@ def find_defects(piece: Piece, spectrum: Spectrum, gaps: Gaps, solver: Solver) -
         for mode, index in zip(found[0], owners, strict=True)
     )
     return Defects(modes, chosen, method, apart)
+
+
+def _require_counts(values: Array, stops: list[Gap], windows: list[Window]) -> None:
+    """Each gap must hold as many of the modes as the inertia count says."""
+    for number, (gap, window) in enumerate(zip(stops, windows, strict=True), start=1):
+        inside = int(((values >= gap.lo.omega2) & (values < gap.hi.omega2)).sum())
+        if inside != window.count:
+            where = "above the spectrum" if gap.hi.q is None else f"in gap {number}"
+            raise SelfCheckError(
+                f"the inertia count gives {window.count} modes {where}, but {inside} were found"
+            )
 
 
 def _choose(piece: Piece, solver: Solver) -> tuple[str, str]:
