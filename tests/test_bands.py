@@ -191,6 +191,29 @@ def test_lowest_bands_only():
     summary = mlattice.bands(shipped("chain-beta-1.3"), lowest=6).summary
     assert_allclose(edges(summary["gaps"]), GAPS[1.3][:2], atol=1e-9)
     assert summary["top"] is None
+    assert "beyond the bands" in str(mlattice.bands(shipped("chain-beta-1.3"), lowest=2))
+
+
+def test_negative_mass_above_the_top_is_no_gap():
+    summary = mlattice.bands(shipped("chain-si", {"cell.outer.mass": 0})).summary
+    assert (summary["gaps"], summary["negative_mass"][0]["verdict"]) == ([], "above")
+
+
+@given(st.integers(0, 10**6))
+def test_solvers_agree_over_many_orders_of_magnitude(seed):
+    rng = np.random.default_rng(seed)
+
+    def sizes(*names):
+        return {name: 10 ** rng.uniform(-4, 4) for name in names}
+
+    settings = {
+        "cell.outer": sizes("mass", "inertia"),
+        "cell.inner": sizes("mass", "inertia") | {"count": int(rng.integers(1, 4))},
+        "cell.spring": sizes("k", "kt") | {"chirality": rng.choice([0, 0.7, 1])},
+        "chain.spring": sizes("k", "kt") | {"chirality": rng.choice([0, -0.7, 1])},
+    }
+    summary = mlattice.bands(shipped("chain-beta-1.3", settings), points=11, solver="both").summary
+    assert summary["solver_difference"] < 1e-4
 
 
 @pytest.mark.parametrize("solver", [*SOLVERS, "both"])

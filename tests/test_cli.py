@@ -112,6 +112,12 @@ def test_node_names_stay_text_in_a_csv(tmp_path):
         assert next(csv.reader(stream))[1] == "'=1+1.x (relative)"
 
 
+def test_a_figure_of_an_earlier_run_is_kept_and_named(tmp_path):
+    (tmp_path / "meff.png").write_bytes(b"earlier")
+    assert "not from this run: meff.png" in invoke("meff", CHAIN, "--out", tmp_path, "--no-plot").stderr
+    assert contents(tmp_path)["meff.png"] == b"earlier"
+
+
 def test_default_folder_and_quiet(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     result = invoke("meff", CHAIN, "--quiet", "--no-plot")

@@ -33,6 +33,9 @@ def line_with(text, part):
         ('type = "mass-in-mass"', 'type = "mass_in_mass"', ['did you mean "mass-in-mass"']),
         ('type = "mass-in-mass"', 'tpye = "mass-in-mass"', ['did you mean "type"']),
         ('"omega2"', '"omega"', ['did you mean "omega2"']),
+        ('"omega2"', '"kHz"', ["convert"]),
+        ("beta = 1.3", 'unit = "Hz"\nbeta = 1.3', ["above the first"]),
+        ("cells = 200", 'unit = "Hz"\ncells = 200', ["above the first"]),
         ("mass = 1.5", "mass = -1.5", ["cell.outer.mass is negative"]),
         ("mass = 1.5", "mass = nan", ["not finite"]),
         ("mass = 1.5", "mass = inf", ["not finite"]),
@@ -159,6 +162,11 @@ def test_extreme_ratios_are_noted_and_then_refused():
     assert "as few as 6 right digits" in notes[0]
     assert "past the limit" in refusal(PAPER, mlattice.bands, {"chain.spring.k": 1e20})
     assert "negligible mass as 0" in refusal(PAPER, mlattice.defects, {"cell.outer.mass": 1e-35})
+
+
+def test_a_parameter_that_nothing_uses_is_noted():
+    loaded = design(changed(PAPER, '"delta"', "4.0"), {"delta": 2})
+    assert mlattice.meff(loaded).summary["notes"] == ["Used nowhere, so without effect: parameter delta."]
 
 
 def test_expressions():

@@ -186,10 +186,12 @@ def _floppy_springs(lattice: Lattice) -> list[Summary]:
 
 
 def _verdict(part: NegativeRange, gaps: Gaps, spectrum: Spectrum) -> str | None:
-    """Whether a negative-mass range lies in a gap, in a pass band, or partly in each."""
+    """Whether a negative-mass range lies in a gap, a pass band, partly in each, or above all."""
     stops = [(gap.lo.omega2, gap.hi.omega2) for gap in gaps.gaps]
     hi = min(part.hi, max(2 * gaps.top.omega2, 2 * part.lo), 1e100)
     if spectrum.count == spectrum.finite_count:
+        if part.lo >= gaps.top.omega2 - spectrum.uncertainty(part.lo):
+            return "above"
         stops.append((gaps.top.omega2, np.inf))
     elif hi > gaps.top.omega2:
         return None

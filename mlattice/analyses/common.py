@@ -85,6 +85,9 @@ def finish(
     whole = {"command": command, "title": design.title, "unit": design.unit, **summary}
     built = design.compiled.built
     whole["notes"] = [*built.notes, *accuracy_notes(built.lattice), *notes]
+    if unused := design.unused_parameters():
+        whole["notes"].append(f"Used nowhere, so without effect: parameter {', '.join(unused)}.")
+    whole["notes"] = list(dict.fromkeys(whole["notes"]))
     # Tables and figures are computed later, and can fail in the same ways.
     guard = _guarded(design)
     drawings = {name: guard(draw) for name, draw in drawings.items()}

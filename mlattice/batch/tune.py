@@ -77,6 +77,8 @@ def tune(
         for bound in bounds
         if values[bound.name] in (bound.lo, bound.hi)
     ]
+    if confirmed["top"] is not None and confirmed["top"] < table.gap[0]:
+        notes.append("The target is above the top of the spectrum. That is no gap, but no wave passes.")
 
     def draw(figure: "Figure") -> None:
         from mlattice.report.figures.tune import draw_tuning
@@ -123,11 +125,12 @@ def _best(
 
     tried = search(cost, bounds, table.evaluations or EVALUATIONS_PER_KEY * len(bounds), table.seed)
     effort = {"evaluations": len(tried), "invalid": list(tried.values()).count(UNUSABLE)}
-    # The config's own values compete last, so that tuning a tuned config finds the same again.
+    best = min(tried, key=tried.__getitem__)
+    # The config's own values compete too, and stay unless others do better.
     own = tuple(b.start for b in bounds if b.start is not None and b.lo <= b.start <= b.hi)
     if len(own) == len(bounds):
         tried[own] = cost(own)
-    best = min(tried, key=tried.__getitem__)
+        best = own if tried[own] <= tried[best] + 1e-12 else best
     if tried[best] == UNUSABLE:
         cause = f"holds no valid design among the {len(tried):,} tried; in one, {first_reason}"
         raise fault(("tune", "vary"), cause, "move the bounds to where the lattice is valid")

@@ -51,6 +51,10 @@ class Run:
             print_result(result, json=self.json, quiet=self.quiet)
             if not (self.json or self.quiet):
                 print(f"\nWrote {', '.join(path.name for path in written)} in {self.folder}")
+            own = (f"{result.command}{end}" for end in (".png", "-*.png", "-*.csv"))
+            found = {path for pattern in own for path in self.folder.glob(pattern)}
+            if not self.quiet and (stale := sorted(path.name for path in found - set(written))):
+                _say(f"note: not from this run: {', '.join(stale)}")
         return result
 
 
@@ -84,8 +88,8 @@ def failing_plainly() -> Iterator[None]:
     except SelfCheckError as error:
         _say(
             f"error: a numerical self-check failed: {error}\n"
-            "  fix: nothing was written; look for extreme ratios of stiffness or mass, "
-            "and otherwise report the config as a bug"
+            "  fix: nothing was written. Look for extreme ratios of stiffness or mass, or pick one "
+            "--solver or --method; otherwise report the config as a bug"
         )
         raise typer.Exit(SELF_CHECK) from None
     except KeyboardInterrupt:

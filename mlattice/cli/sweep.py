@@ -7,7 +7,7 @@ import typer
 
 import mlattice
 from mlattice.cli import options
-from mlattice.cli.running import SELF_CHECK, Run
+from mlattice.cli.running import BAD_INPUT, SELF_CHECK, Run
 
 if TYPE_CHECKING:
     from mlattice.config.design import Design
@@ -40,7 +40,11 @@ def sweep(
             print(f"note: designs kept from an earlier run: {result.reused:,}", file=sys.stderr)
         return result
 
-    if failed := run(analyse).summary["failed"]:
+    summary = run(analyse).summary
+    if summary["invalid"] == summary["designs"]:
+        print("error: every design is invalid\n  fix: see the reasons in sweep.csv", file=sys.stderr)
+        raise typer.Exit(BAD_INPUT)
+    if failed := summary["failed"]:
         print(
             f"error: {failed:,} of the designs failed, and the other rows are written\n"
             "  fix: see the reasons in sweep.csv; running the sweep again retries just those",

@@ -3,9 +3,10 @@
 import hashlib
 import json
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -24,18 +25,18 @@ Options = TypeVar("Options", bound=Table)
 RESOLVED_MARK = "# Written by mlattice"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Design:
     """What `load` returns and every analysis takes.
 
     `path`, `title`, `unit`, `parameters` and `set` are public. The rest is private.
     """
 
-    source: Source = field(repr=False)
-    data: Mapping[str, Any] = field(repr=False)
-    files: Files = field(repr=False)
-    overridden: tuple[Key, ...] = field(repr=False)
-    compiled: Compiled = field(repr=False)
+    source: Source
+    data: Mapping[str, Any]
+    files: Files
+    overridden: tuple[Key, ...]
+    compiled: Compiled
 
     @property
     def path(self) -> Path:
@@ -86,6 +87,16 @@ class Design:
         except InputError as error:
             raise _placed(error, self.source, self.overridden) from None
 
+    def __repr__(self) -> str:
+        return f"<Design {self.title!r} from {str(self.path)!r}>"
+
+    def unused_parameters(self) -> list[str]:
+        """The parameters that no expression names, so that setting them changes nothing."""
+        if not self.compiled.parameters:
+            return []
+        used = set(_words({key: value for key, value in self.data.items() if key != "title"}))
+        return [name for name in self.compiled.parameters if name not in used]
+
     def inputs(self) -> list[Path]:
         """The files that results must not overwrite. A resolved config may replace itself."""
         own = [] if self.source.text.startswith(RESOLVED_MARK) else [self.path]
@@ -131,6 +142,14 @@ def _design(
     if compiled is None or problems:
         raise _placed(InputError(problems), source, overridden)
     return Design(source, data, files, overridden, compiled)
+
+
+def _words(value: object) -> Iterator[str]:
+    if isinstance(value, str):
+        yield from re.findall(r"[^\W\d]\w*", value)
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _words(item)
 
 
 def _placed(error: InputError, source: Source, overridden: tuple[Key, ...]) -> InputError:

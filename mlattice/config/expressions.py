@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any
 
-from mlattice.config.problems import Problems, brief, suggest
+from mlattice.config.problems import MOVE_TO_TOP, TOP_KEYS, Problems, brief, suggest
 
 MOST_CHARACTERS = 500
 
@@ -89,7 +89,7 @@ def resolve_parameters(table: Mapping[str, Any], problems: Problems) -> dict[str
         try:
             needs[name] = _parse(value)[1] if isinstance(value, str) else frozenset()
         except BadValue as error:
-            problems.add(key, error.cause, error.fix)
+            problems.add(key, error.cause, MOVE_TO_TOP if name in TOP_KEYS else error.fix)
     while True:
         try:
             order = list(graphlib.TopologicalSorter(needs).static_order())
@@ -103,7 +103,8 @@ def resolve_parameters(table: Mapping[str, Any], problems: Problems) -> dict[str
         try:
             values[name] = number(table[name], values)
         except BadValue as error:
-            problems.add(("parameters", name), error.cause, error.fix)
+            fix = MOVE_TO_TOP if name in TOP_KEYS else error.fix
+            problems.add(("parameters", name), error.cause, fix)
     return values
 
 
@@ -113,7 +114,7 @@ def _parse(text: str) -> tuple[ast.expr, frozenset[str]]:
     if len(text) > MOST_CHARACTERS:
         cause = f"is an expression of more than {MOST_CHARACTERS} characters"
         raise BadValue(cause, "split it up, using [parameters]")
-    comma = BadValue(f"has a decimal comma: {brief(text)}", "write a decimal point, as in 1.5")
+    comma = BadValue(f"has a decimal comma: {brief(text)}", "write 1.5, and 1500 with no separator")
     try:
         # Python's parser warns on standard error of a number that touches a word.
         if re.search(r"\\|(?<![\w.])\.?\d[\d.]*(?![eE][-+]?\d)[^\W\d]", text):

@@ -10,6 +10,10 @@ from mlattice.errors import InputError, Problem
 Key: TypeAlias = tuple[str | int, ...]
 
 
+TOP_KEYS = ("title", "unit")
+MOVE_TO_TOP = "move it to the top of the file, above the first [table]"
+
+
 def dotted(key: Key) -> str:
     """A key as users write it, with list positions from 1."""
     return ".".join(str(part + 1) if isinstance(part, int) else part for part in key)

@@ -24,7 +24,7 @@ _TOKEN = re.compile(
     re.DOTALL,
 )
 
-_DECIMAL_COMMA = ("a decimal comma", "write numbers with a decimal point, as in 1.5")
+_DECIMAL_COMMA = ("a decimal comma", "write a decimal point, as in 1.5, and no thousands separator")
 
 # What word processors, other locales and habit put into a file: pattern, cause, fix.
 _SLIPS = (

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from mlattice.config.expressions import BadValue
-from mlattice.config.problems import Key, Problems, brief, nearest, suggest
+from mlattice.config.problems import MOVE_TO_TOP, TOP_KEYS, Key, Problems, brief, nearest, suggest
 from mlattice.config.schema.values import AT_FAULT, BadNumber, Table
 
 Shape = TypeVar("Shape", bound=Table)
@@ -68,8 +68,9 @@ def _note(
         for part in detail["loc"][:-1]:
             shape = (table_in(keys_of(shape).get(part)) if isinstance(part, str) else None) or shape
         known = list(keys_of(shape))
-        problems.add(key, "is not a known key", suggest(str(last), known) if known else "remove it")
-        value, meant = parent.pop(last), nearest(str(last), known)
+        fix = suggest(str(last), known) if known else "remove it"
+        problems.add(key, "is not a known key", MOVE_TO_TOP if last in TOP_KEYS else fix)
+        value, meant = parent.pop(last), None if last in TOP_KEYS else nearest(str(last), known)
         if meant is not None:
             parent.setdefault(meant, value)
         return True

@@ -11,6 +11,8 @@ _VERDICTS = {
     "gap": "lies in a gap",
     "pass": "waves still pass",
     "partly": "partly in a gap; waves pass in the rest",
+    "above": "above the top: no wave passes",
+    None: "beyond the bands solved for",
 }
 
 
@@ -70,7 +72,7 @@ def bands(summary: Summary) -> list[Listing]:
                 for m in summary["floppy_modes"]
             ),
             *(
-                (f"Long-wave speeds along {shown(w['direction'], 3)}", shown(w["speeds"], 7))
+                (_speeds_label(w["direction"]), shown(w["speeds"], 7))
                 for w in speeds
                 if w["speeds"]
             ),
@@ -243,6 +245,11 @@ def show(summary: Summary) -> list[Listing]:
 def angle(phase: float) -> str:
     """A phase in multiples of π."""
     return {0.0: "0", math.pi: "π"}.get(phase, f"{phase / math.pi:.6f}π")
+
+
+def _speeds_label(direction: list[float]) -> str:
+    along = f" along {shown(direction, 3)}" if len(direction) > 1 else ""
+    return f"Long-wave speeds{along} (length/time)"
 
 
 def _span(part: Summary) -> tuple[Any, Any]:

@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mlattice.errors import InputError, Problem
 from mlattice.report.console import Listing, plain_text
 from mlattice.report.formats import Columns, csv_parts, json_text
 from mlattice.report.output import write_files
@@ -41,6 +42,9 @@ class Result:
         """A Matplotlib figure, by its file's stem. By default the main one."""
         from mlattice.report.figures.style import drawn  # Matplotlib takes 0.3 s to load
 
+        if (name or self.command) not in self.drawings:
+            fix = f"use one of: {', '.join(self.drawings)}" if self.drawings else "use its tables"
+            raise InputError(Problem(f"`{self.command}` has no figure {name or ''}".rstrip(), fix))
         return drawn(self.drawings[name or self.command], self.summary["title"])
 
     def write(self, out: str | os.PathLike[str], *, plot: bool = True) -> list[Path]:

@@ -151,6 +151,7 @@ def require_inside(cell: Sequence[int], counts: Sequence[int], key: Key) -> None
     if len(cell) != len(counts) or not all(1 <= i <= n for i, n in zip(cell, counts, strict=True)):
         whole = "chain" if len(counts) == 1 else "piece"
         fix = f"give a {key[-1]} from {shown[1]} to {shown[2]}"
+        fix = fix if all(counts) else "use two cells or more"
         ends = "; finite.left and finite.right scale the ends" if key[-1] == "bond" else ""
         raise fault(key, f"is {shown[0]}, outside the {whole}", fix + ends)
 

@@ -84,7 +84,10 @@ def choice(*words: str) -> BeforeValidator:
         for word in words:
             if isinstance(value, str) and value.strip().lower() == word.lower():
                 return word
-        raise BadValue(f"cannot be {brief(value)}", suggest(str(value), words))
+        fix = suggest(str(value), words)
+        if "Hz" in words and str(value).lower().endswith("hz"):
+            fix = f"use one of {', '.join(words)}, and convert the config's frequencies to it"
+        raise BadValue(f"cannot be {brief(value)}", fix)
 
     return BeforeValidator(read)
 

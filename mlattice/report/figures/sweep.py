@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import ListedColormap, to_rgb
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -19,9 +19,6 @@ from mlattice.units import Unit
 
 UNSOLVED = "#d9d9d9"
 UNSOLVED_LABEL = "invalid or failed design"
-
-OPAQUE_NEGATIVE_MASS = tuple((1 + part) / 2 for part in to_rgb(NEGATIVE_MASS))
-"""The usual half-transparent ochre on white. Transparency would show where designs meet."""
 
 MOST_COLUMNS = 2000
 """Designs across a gap map: about one to a pixel."""
@@ -45,6 +42,16 @@ class Scale:
         self.places = np.array(values if self.numeric else range(len(values)), dtype=float)
         self.order = np.argsort(self.places)
 
+    def as_cells(self) -> "Scale":
+        """For a heat map, where a cell of an uneven list would colour values that never ran."""
+        ascending = self.places[self.order]
+        steps = np.diff(np.log(ascending) if self.log else ascending)
+        if not self.numeric or len(ascending) > MOST_LABELS or np.ptp(steps) <= 1e-6 * steps.max():
+            return self
+        even = Scale(self.name, [shown(value, 4) for value in ascending.tolist()], log=False)
+        even.places, even.order = np.argsort(self.order).astype(float), self.order
+        return even
+
     def borders(self, chosen: Array) -> Array:
         """The edges of the cells around some ascending values."""
         places = np.log(self.places[chosen]) if self.log else self.places[chosen]
@@ -60,7 +67,7 @@ class Scale:
             step = -(-len(self.values) // MOST_LABELS)
             names = [literal(shown(value, 4)[:24]) for value in self.values[::step]]
             slanted = axis is axes.xaxis and sum(map(len, names)) > 70
-            axis.set_ticks(self.places[::step], names, rotation=30 * slanted)
+            axis.set_ticks(np.sort(self.places)[::step], names, rotation=30 * slanted)
         elif not self.smooth:
             axis.set_major_locator(MaxNLocator(integer=True))
 
@@ -90,8 +97,8 @@ def draw_gap_map(
     above, below = column[0], column[-1]
     scale.label(below, below.xaxis)
     for name, label, fill in (
-        ("gaps", "band gap", to_rgb(GAP)),
-        ("negative_ranges", "negative mass", OPAQUE_NEGATIVE_MASS),
+        ("gaps", "band gap", GAP),
+        ("negative_ranges", "negative mass", NEGATIVE_MASS),
     ):
         if name in series and (outlines := _outlines(scale, chosen, series[name], top)):
             patches = PolyCollection(outlines, fc=fill, lw=0, label=label)
@@ -123,6 +130,7 @@ def draw_heat_map(
 ) -> None:
     """One column of the table over two keys, the first across."""
     axes, (label, values) = figure.subplots(), quantity
+    scales = [scale.as_cells() for scale in scales]
     x, y = (scale.borders(scale.order) for scale in scales)
     cells = np.ix_(scales[0].order, scales[1].order)
     mesh = axes.pcolormesh(x, y, np.ma.masked_invalid(values[cells].T), cmap="viridis")
@@ -154,7 +162,9 @@ def _outlines(scale: Scale, chosen: Array, items: Items, top: float) -> list[Arr
 
 
 def _halfway(own: Array, other: Array) -> Array:
-    """Each range averaged with the neighbour's that it overlaps, where the two pair off alone."""
+    """Each range averaged with the neighbour's: in order, or else where two overlap alone."""
+    if len(own) == len(other):
+        return np.asarray((own + other) / 2)
     overlaps = (own[:, :1] < other[:, 1]) & (other[:, 0] < own[:, 1:])
     alone = (overlaps.sum(axis=1, keepdims=True) == 1) & (overlaps.sum(axis=0) == 1)
     mine, theirs = np.nonzero(overlaps & alone)

@@ -50,7 +50,8 @@ class ReducedSpectrum(Spectrum):
             stacks[0][0][inner][:, inner], stacks[1][0][inner][:, inner], lattice.roundoff
         )
         coupling = modes.shapes.T @ inward * unit_scaling(np.array(self._sizes))[:, None, :]
-        coupling[:, 0] *= unit_scaling(modes.springs)[:, None]
+        # A floppy inner mode pulls on nothing. Its round-off would be divided by ω².
+        coupling[:, 0] *= (unit_scaling(modes.springs) * (modes.springs > 0))[:, None]
         rows = np.moveaxis(coupling, 2, 0).reshape(
             len(modes.springs), 2 * len(inward) * outer.sum()
         )
@@ -59,6 +60,7 @@ class ReducedSpectrum(Spectrum):
         self._springs, self._masses = modes.springs[~hidden], modes.masses[~hidden]
         self._shapes = modes.shapes[:, ~hidden]
         self._inward = self._shapes.T @ inward
+        self._inward[:, 0, self._springs == 0] = 0
 
     @cached_property
     def finite_count(self) -> int:

@@ -51,10 +51,12 @@ class Spectrum(ABC):
 
     @cached_property
     def _probe(self) -> tuple[Array, Array]:
-        """Each band's ω² at one generic q, and the most strain energy that cancels up to it."""
-        modes = self.modes(self.generic_q[:1])
-        strain = self.blocks.stiffness_diagonal @ np.abs(modes.vectors[0]) ** 2
-        return modes.values[0], np.maximum.accumulate(strain)
+        """Ascending ω² at a generic q and at q = 0, and the most strain that cancels up to each."""
+        modes = self.modes(self.generic_q[:1] * [[1], [0]])
+        strain = self.blocks.stiffness_diagonal @ np.abs(modes.vectors) ** 2
+        finite = np.isfinite(modes.values)
+        order = np.argsort(modes.values[finite])
+        return modes.values[finite][order], np.maximum.accumulate(strain[finite][order])
 
     @cached_property
     def high_scale(self) -> float:

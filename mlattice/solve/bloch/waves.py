@@ -63,6 +63,7 @@ def _moving_modes(spectrum: Spectrum, q: Array, toward: Array) -> tuple[Array, A
     for axis in range(slopes.shape[1]):
         pushed = slopes[:, axis] @ vectors - mass_slopes[:, axis] @ vectors * levels[:, None]
         rate = (vectors.conj() * pushed).real.sum(axis=1)
+        rate[np.abs(rate) <= noise * length / 16] = 0
         velocity[..., axis] += rate / np.where(levels > 0, 2 * np.sqrt(levels), np.inf)
     return values, vectors, velocity
 
