@@ -31,6 +31,10 @@ class Unit:
         """A frequency with its unit, for a caption."""
         return f"ω² = {frequency:.6g}" if self.radians is None else f"{frequency:.6g} {self.name}"
 
+    def span(self, ends: tuple[float, float] | None) -> tuple[float, float] | None:
+        """A range in this unit as ω²."""
+        return ends and (self.omega2(ends[0]), self.omega2(ends[1]))
+
     def omega2(self, frequency: float) -> float:
         """One frequency in this unit as ω²."""
         return float(self.to_omega2(np.asarray(frequency, dtype=float)))

@@ -114,7 +114,10 @@ def test_node_names_stay_text_in_a_csv(tmp_path):
 
 def test_a_figure_of_an_earlier_run_is_kept_and_named(tmp_path):
     (tmp_path / "meff.png").write_bytes(b"earlier")
-    assert "not from this run: meff.png" in invoke("meff", CHAIN, "--out", tmp_path, "--no-plot").stderr
+    assert (
+        "not from this run: meff.png"
+        in invoke("meff", CHAIN, "--out", tmp_path, "--no-plot").stderr
+    )
     assert contents(tmp_path)["meff.png"] == b"earlier"
 
 

@@ -154,7 +154,7 @@ def test_faults_in_a_network(old, new, cause):
     ],
 )
 def test_faults_in_matrices(config, cause):
-    assert cause in refusal(config, mlattice.modes)
+    assert cause in refusal(config, mlattice.response)
 
 
 def test_extreme_ratios_are_noted_and_then_refused():
@@ -166,7 +166,9 @@ def test_extreme_ratios_are_noted_and_then_refused():
 
 def test_a_parameter_that_nothing_uses_is_noted():
     loaded = design(changed(PAPER, '"delta"', "4.0"), {"delta": 2})
-    assert mlattice.meff(loaded).summary["notes"] == ["Used nowhere, so without effect: parameter delta."]
+    assert mlattice.meff(loaded).summary["notes"] == [
+        "Used nowhere, so without effect: parameter delta."
+    ]
 
 
 def test_expressions():

@@ -97,3 +97,9 @@ def test_analyses_that_need_symmetry_refuse_odd_springs(analysis):
 def test_odd_spring_must_say_so():
     with pytest.raises(mlattice.InputError, match=r"(?s)not symmetric.*typo.*odd = true"):
         shipped("odd-chain", {"cell.spring.odd": False})
+
+
+def test_creep_of_a_maxwell_spring_is_no_band():
+    settings = {"cell.node.heavy.mass": 0, "cell.spring.2.k": 0, "cell.spring.2.damping": 5}
+    slower = -np.roots([1, 0.2, 4 * np.sin(0.01 * np.pi) ** 2]).max()
+    assert at(shipped("diatomic-chain", settings), 0.01)["frequencies"] == pytest.approx([slower])

@@ -212,3 +212,13 @@ def test_defect_on_a_named_spring():
     found = mlattice.defects(shipped("square-point-defect", {"defect": defect})).summary
     assert column(found, "cell") == [[8, 8]] * 2
     assert all(1.0 < frequency < np.sqrt(2) for frequency in column(found, "frequency"))
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_range_limits_the_modes_and_keeps_their_gaps(solver):
+    summary = mlattice.defects(shipped("defect-bond"), solver=solver, range=(3.5, 7.7)).summary
+    assert column(summary, "frequency") == pytest.approx(BOND_100[1:3])
+    assert column(summary, "gap") == [2, 3]
+    assert (
+        mlattice.defects(shipped("defect-bond"), solver=solver, range=(1, 2)).summary["modes"] == []
+    )

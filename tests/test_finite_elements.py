@@ -242,3 +242,47 @@ def test_sparse_modes_of_a_long_chain():
     assert_allclose(summary["frequencies"], exact[(exact > 1) & (exact < 1.003)], rtol=1e-12)
     assert summary["first_mode"] == (exact < 1).sum() + 1
     assert "--lowest" in refusal(config, mlattice.modes)
+
+
+def test_short_export_saved_again_with_more_digits_is_still_rounded(tmp_path):
+    exact = beam(7, 1.1, np.pi, np.e)
+    six_digits = np.vectorize(lambda value: float(f"{value:.5e}"))(exact)
+    for rounded in (six_digits, exact.astype(np.float32).astype(float)):
+        found = frequencies(design(in_files(tmp_path, *rounded, 19)))
+        assert found[:3] == [0, 0, pytest.approx(scipy.linalg.eigvalsh(*exact)[2], rel=1e-2)]
+
+
+def test_too_few_digits_say_what_cannot_be_trusted(tmp_path):
+    notes = mlattice.modes(design(in_files(tmp_path, *beam(60, 1.1, np.pi, np.e), 6))).summary[
+        "notes"
+    ]
+    assert "Do not trust frequencies" in " ".join(notes)
+
+
+def test_modes_of_a_very_long_beam_say_that_they_are_round_off():
+    config = matrices(*beam(1), left=[1, 2], right=[3, 4])
+    for cells, noted in ((30, False), (5000, True)):
+        loaded = design(config | {"finite": {"cells": cells, "right": "free"}})
+        assert ("Round-off" in str(mlattice.modes(loaded, lowest=3))) == noted
+
+
+def test_faces_in_the_wrong_order_are_noted():
+    for right, noted in (([5, 6], False), ([6, 5], True)):
+        loaded = design(matrices(*beam(2), left=[1, 2], right=right))
+        assert ("same order" in " ".join(mlattice.bands(loaded).summary["notes"])) == noted
+
+
+def test_lone_export_may_have_a_massless_rigid_motion():
+    stiffness = scipy.linalg.block_diag([[1, -1], [-1, 1]], [[3, -3], [-3, 3]])
+    loaded = design(matrices(stiffness, [1, 1, 0, 0]))
+    assert frequencies(loaded) == [0, pytest.approx(2)]
+    shown = mlattice.show(loaded).summary
+    assert (shown["rigid_modes"], shown["total_mass"]) == (2, None)
+
+
+def test_show_numbers_dofs_as_response_takes_them():
+    config = matrices([[1, -1], [-1, 3]], [1, 1], outer=[2]) | {"response": {"drive": {"dof": 1}}}
+    assert [dof["number"] for dof in mlattice.show(design(config)).summary["dofs"]] == [2, 1]
+    summary = mlattice.response(design(config), at=[0]).summary
+    assert (summary["drive"]["dof"], summary["probe"]["dof"]) == ("1", "2")
+    assert summary["at"][0]["re"] == pytest.approx(0.5)

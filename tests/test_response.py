@@ -6,6 +6,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import mlattice
+from mlattice.config.files import Files
+from mlattice.config.measured import read_measured
+from mlattice.units import UNITS
 
 from oracles import beam, matrices, network_piece, random_network
 from support import design, refusal, shipped
@@ -136,7 +139,7 @@ def test_grid_finds_a_defect_modes_peak_in_a_long_chain():
 def test_cantilever_tip_deflects_statically():
     config = matrices(*beam(2, 0.25), left=[1, 2], right=[5, 6])
     config["finite"] = {"cells": 4, "right": "free"}
-    config["response"] = {"drive": {"cell": 4, "dof": 5}}
+    config["response"] = {"drive": {"cell": 4, "dof": 5}, "probe": {"cell": 5, "dof": 1}}
     result = mlattice.response(design(config), at=[0])
     assert result.summary["at"][0]["re"] == pytest.approx(1 / 3)
     x = np.linspace(0, 1, 5)
@@ -166,3 +169,20 @@ def test_measured_curve_is_compared_in_its_own_units(tmp_path, header, scale, li
     (tmp_path / "measured.csv").write_text(text, encoding="utf-16")
     summary = mlattice.response(loaded, compare=tmp_path / "measured.csv").summary
     assert summary["compare"] == {"points": 3, "rms_difference_db": pytest.approx(2)}
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("f (Hz),Real,Imag\n1,6,-8\n2,0,0.1\n", [20, -20]),
+        ("f (Hz),Transmissibility\n1,10\n2,0.1\n", [20, -20]),
+        ("f (Hz),Transmissibility\n1,10\n2,-3\n", [10, -3]),
+        ("Transmission loss (dB),f (Hz)\n10,1\n-3,2\n", [-10, 3]),
+        ("f (Hz),phase,level (dB)\n2,0,5\n1,0,4\n", [4, 5]),
+    ],
+)
+def test_headers_say_how_a_measured_level_is_read(tmp_path, text, expected):
+    (tmp_path / "m.csv").write_text(text)
+    assert_allclose(
+        read_measured("m.csv", Files(tmp_path), UNITS["Hz"]).curve.T, [[1, 2], expected]
+    )

@@ -5,7 +5,8 @@ from numpy.testing import assert_allclose
 
 import mlattice
 
-from support import shipped
+from oracles import matrices
+from support import design, shipped
 
 PLAIN = {"cell.inner": [], "cell.spring": []}
 
@@ -63,3 +64,9 @@ def test_interface_modes_appear_just_where_the_phases_differ(other, differing):
     assert [n for n, (a, b) in enumerate(pairs, 1) if a["zak_phase"] != b["zak_phase"]] == differing
     modes = mlattice.defects(loaded).summary["modes"]
     assert sorted({mode["gap"] for mode in modes if abs(mode["cell"] - 201) < 20}) == differing
+
+
+@pytest.mark.parametrize(("masses", "expected"), [([1, 6, 1], 0), ([3, 2, 3], np.pi)])
+def test_symmetric_finite_element_period_is_quantised(masses, expected):
+    rod = matrices([[1, -1, 0], [-1, 2, -1], [0, -1, 1]], masses, left=[1], right=[3])
+    assert phases(design(rod)) == [(expected, True)]

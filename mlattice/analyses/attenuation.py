@@ -80,6 +80,7 @@ def attenuation(
             ],
         }
     top = unit.value(1.2 * finite_top(gaps.top, gaps.gaps, spectrum.high_scale))
+    summary["range"] = table.range or (0.0, top)
     notes = (
         []
         if lattice.odd
@@ -119,7 +120,7 @@ def attenuation(
     def draw(figure: "Figure") -> None:
         from mlattice.report.figures.attenuation import draw_attenuation
 
-        draw_attenuation(figure, result.summary, table.range or (0.0, top), rows())
+        draw_attenuation(figure, result.summary, summary["range"], rows())
 
     result = finish(
         design, "attenuation", summary, notes, listings.attenuation, tabulate, {"attenuation": draw}

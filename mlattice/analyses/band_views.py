@@ -122,9 +122,8 @@ class BandViews:
                 curves = np.take_along_axis(curves, np.argsort(self.branches, axis=1), axis=1)
             diagram = Diagram(self.samples, curves, coloured=self.branches is not None)
         density = None if self.lossy else self.density
-        draw_bands(
-            figure, summary, diagram, density, self.complex.damping_ratio if self.lossy else None
-        )
+        damping = self.complex.damping_ratio if self.lossy else None
+        draw_bands(figure, summary, diagram, density, damping, self.table.range)
 
     def draw_contours(self, figure: "Figure", summary: Summary) -> None:
         from mlattice.report.figures.bands import draw_contours

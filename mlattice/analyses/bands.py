@@ -11,6 +11,7 @@ from mlattice.analyses.common import (
     Summary,
     analysing,
     coordinates,
+    faces_note,
     finish,
     gap_entry,
     microstructure,
@@ -58,6 +59,7 @@ def bands(
     path: str | None = None,
     connect: bool | None = None,
     lowest: int | None = None,
+    range: tuple[float, float] | None = None,
     contours: Sequence[float] | None = None,
 ) -> Result:
     """Bands along a path, and gaps over the whole zone.
@@ -74,6 +76,7 @@ def bands(
         path=path,
         connect=connect,
         lowest=lowest,
+        range=range,
         contours=contours,
     )
     unit, counted = design.scale, table.solver in ("reduced", "both")
@@ -250,7 +253,7 @@ def _points(spectrum: Spectrum, q: Array, unit: Unit) -> list[Summary]:
 
 
 def _notes(spectrum: Spectrum, summary: Summary, table: BandsTable) -> list[str]:
-    lattice, notes = spectrum.lattice, []
+    lattice, notes = spectrum.lattice, faces_note(spectrum.lattice)
     if lattice.odd:
         notes.append(
             "Gaps and root counts need a symmetric stiffness, so none are given for odd springs."

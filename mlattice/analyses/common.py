@@ -19,6 +19,7 @@ from mlattice.report.result import Result
 from mlattice.solve.bloch.gaps import Edge, Gap
 from mlattice.solve.effective.cell import condense
 from mlattice.solve.effective.negative import NegativeRange, negative_ranges
+from mlattice.solve.inventory import faces_mismatch
 from mlattice.units import Unit
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ def analysing(
                 "frequencies real and modes countable",
                 "remove odd = true, or use meff, bands, attenuation or response",
             )
-        require_solvable(lattice)
+        require_solvable(lattice, lone_modes=command in ("meff", "modes"))
         yield lattice
 
 
@@ -82,9 +83,16 @@ def finish(
     drawings: Mapping[str, Drawing],
 ) -> Result:
     """The result, with what every summary has."""
-    whole = {"command": command, "title": design.title, "unit": design.unit, **summary}
     built = design.compiled.built
+    whole: Summary = {"command": command, "title": design.title, "unit": design.unit}
+    whole |= {"damped": built.lattice.damped, **summary}
     whole["notes"] = [*built.notes, *accuracy_notes(built.lattice), *notes]
+    if built.unsure:
+        limit = design.scale.quantity(float(f"{design.scale.value(built.unsure):.2g}"))
+        whole["notes"].append(
+            f"Do not trust frequencies, gaps or speeds below about {limit}: the stiffness has too "
+            "few digits, and rigid modes are mixed with elastic ones. Export 12 digits or more."
+        )
     if unused := design.unused_parameters():
         whole["notes"].append(f"Used nowhere, so without effect: parameter {', '.join(unused)}.")
     whole["notes"] = list(dict.fromkeys(whole["notes"]))
@@ -98,6 +106,14 @@ def finish(
 
 def undamped_note(lattice: Lattice, what: str) -> list[str]:
     return [f"Damping is left out of {what}: they hold for the undamped lattice."] * lattice.damped
+
+
+def faces_note(lattice: Lattice) -> list[str]:
+    note = (
+        "The free cell has a rigid motion that the lattice lacks. "
+        "Check that left and right list matching DOFs in the same order."
+    )
+    return [note] * faces_mismatch(lattice)
 
 
 def frequency_header(unit: Unit, name: str = "frequency") -> str:

@@ -28,16 +28,19 @@ if TYPE_CHECKING:
 
 
 def defects(
-    design: Design, *, solver: Literal["auto", "full", "reduced", "both"] | None = None
+    design: Design,
+    *,
+    solver: Literal["auto", "full", "reduced", "both"] | None = None,
+    range: tuple[float, float] | None = None,
 ) -> Result:
     """Every mode of the [finite] piece in a gap or above the spectrum, with its shape."""
-    design, table = design.options("defects", DefectsTable, solver=solver)
+    design, table = design.options("defects", DefectsTable, solver=solver, range=range)
     unit = design.scale
     with analysing(design, "defects", periodic=True, symmetric=True) as lattice:
         piece = piece_of(design, "defects", lone=False)
         spectra = [spectrum_of(each) for each in piece.lattices]
         gaps = common_gaps([gaps_of(design, spectrum) for spectrum in spectra])
-        found = find_defects(piece, spectra[0], gaps, table.solver)
+        found = find_defects(piece, spectra[0], gaps, table.solver, unit.span(table.range))
         ranges, micro = microstructure(lattice, unit)
     shapes = [each.mode for each in found.modes]
     modes = [
@@ -79,7 +82,9 @@ def defects(
     def draw(figure: "Figure") -> None:
         from mlattice.report.figures.modes import draw_defects
 
-        draw_defects(figure, result.summary, diagram_of(design, spectra[0]), lattice, shapes)
+        draw_defects(
+            figure, result.summary, diagram_of(design, spectra[0]), lattice, shapes, table.range
+        )
 
     result = finish(
         design, "defects", summary, notes, listings.defects, tabulate, {"defects": draw}

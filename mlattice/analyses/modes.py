@@ -18,7 +18,7 @@ from mlattice.config.schema.commands import ModesTable
 from mlattice.report import listings
 from mlattice.report.formats import Columns
 from mlattice.report.result import Result
-from mlattice.solve.finite.natural import natural_modes
+from mlattice.solve.finite.natural import natural_modes, unsure_below
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,8 +32,7 @@ def modes(
     unit = design.scale
     with analysing(design, "modes", symmetric=True) as lattice:
         piece = piece_of(design, "modes", lone=True)
-        between = table.range and (unit.omega2(table.range[0]), unit.omega2(table.range[1]))
-        found = natural_modes(piece, table.lowest, between)
+        found = natural_modes(piece, table.lowest, unit.span(table.range))
     frequencies = unit.from_omega2(np.array([mode.omega2 for mode in found.modes]))
     summary = {
         "cells": coordinates(piece.cells),
@@ -46,6 +45,12 @@ def modes(
         "method": found.method,
     }
     notes = undamped_note(lattice, "the frequencies and shapes")
+    if unsure := unsure_below(lattice, found.modes):
+        limit = unit.quantity(float(f"{unit.value(unsure):.2g}"))
+        notes.append(
+            f"Round-off may spoil frequencies below about {limit}, "
+            "and a zero among them need not be a rigid mode."
+        )
     if design.compiled.piece is None and lattice.dimensions:
         notes.append("There is no [finite] table, so these are the modes of one cell, cut free.")
 

@@ -98,10 +98,12 @@ def response(
             "least_transmissibility_db": levels.min() if len(levels) else None,
             "greatest_transmissibility_db": levels.max() if len(levels) else None,
             "reciprocal": not lattice.odd or _is_reciprocal(responder, curve.omega2),
-            "compare": None if measured is None else _compared(responder, measured, unit),
+            "compare": None if measured is None else _compared(responder, measured.curve, unit),
             "method": responder.method,
             "at": entries,
         }
+    if measured is not None:
+        notes.append(f"The measured curve is read from {measured.reading}.")
     if not len(levels):
         notes.append("The probe does not move at all: nothing joins it to the drive.")
     if len(asked) and not responder.has_shapes:
@@ -116,7 +118,8 @@ def response(
     def draw(figure: "Figure") -> None:
         from mlattice.report.figures.response import draw_response
 
-        draw_response(figure, result.summary, (curve, reverse), measured, lattice, shapes)
+        overlay = None if measured is None else measured.curve
+        draw_response(figure, result.summary, (curve, reverse), overlay, lattice, shapes)
 
     result = finish(
         design, "response", summary, notes, listings.response, tabulate, {"response": draw}

@@ -2,16 +2,19 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from mlattice.analyses.common import coordinates, finish
+from mlattice.analyses.common import coordinates, faces_note, finish
 from mlattice.config.build.solvable import require_solvable
 from mlattice.config.design import Design
 from mlattice.errors import InputError
 from mlattice.report import listings
 from mlattice.report.formats import Columns
 from mlattice.report.result import Result
-from mlattice.solve.inventory import mass_by_direction, rigid_modes, unjoined_nodes
+from mlattice.solve.inventory import (
+    free_rigid_modes,
+    mass_by_direction,
+    rigid_modes,
+    unjoined_nodes,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,8 +27,16 @@ def show(design: Design) -> Result:
     masses, unjoined = mass_by_direction(lattice), unjoined_nodes(lattice)
     moving = {dof.direction for dof in lattice.dofs if not dof.rotation}
     own_mass = lattice.blocks.mass_diagonal[: lattice.size]
-    with design.blamed():
-        rigid = rigid_modes(lattice)
+    # Without labels, several rigid modes mean several directions, and their masses do not add.
+    mixed = "" in masses and free_rigid_modes(lattice) > 1
+    masses = {} if mixed else masses
+    # A matrix's DOFs go by their rows in the file, whatever their order in the model.
+    numbers = {place: int(name) for name, place in built.rows.items() if name.isdecimal()}
+    dofs = [
+        {"number": numbers.get((0, n), n + 1), "name": dof.name, "inner": dof.inner}
+        | ({"right": numbers.get((1, n))} if lattice.shared_faces else {})
+        for n, dof in enumerate(lattice.dofs)
+    ]
     summary = {
         "type": kind,
         "dimensions": lattice.dimensions,
@@ -37,29 +48,33 @@ def show(design: Design) -> Result:
         "mass_by_direction": masses if "" not in masses else {},
         "massless_dofs": (own_mass == 0).sum(),
         "fixed_dofs": built.fixed,
-        "rigid_modes": rigid,
+        "rigid_modes": rigid_modes(lattice),
         "unjoined_nodes": unjoined,
         "damped": lattice.damped,
         "odd": lattice.odd,
         "cells": coordinates(piece.cells) if piece else None,
         "defects": len(design.data.get("defect", ())),
         "parameters": design.parameters,
-        "dofs": [{"name": dof.name, "inner": dof.inner} for dof in lattice.dofs],
+        "dofs": dofs,
     }
-    notes = []
+    notes = faces_note(lattice)
+    if mixed:
+        notes.append(
+            "The matrices carry no labels to tell directions apart, so no total mass is given."
+        )
     if "" in masses and lattice.size > 1:
         notes.append(
             "The matrices carry no labels, so the total mass is the sum over all DOFs, "
             "whatever their directions."
         )
     try:
-        require_solvable(lattice)
+        require_solvable(lattice, lone_modes=True)
     except InputError as error:
         notes.append(f"No analysis can run yet: {error.problems[0].cause}.")
 
     def tabulate() -> dict[str, Columns]:
         columns: Columns = {
-            "dof": np.arange(1, lattice.size + 1),
+            "dof": [dof["number"] for dof in dofs],
             "name": [dof.name for dof in lattice.dofs],
             "node": [dof.node for dof in lattice.dofs],
             "inner": lattice.inner.astype(int),

@@ -44,7 +44,9 @@ def topology(design: Design) -> Result:
         ]
         gaps = [_phases(design, spectrum) for spectrum in spectra]
     summary = {
-        "origin": ORIGIN,
+        "origin": "the period runs from its left face to its right"
+        if lattice.shared_faces
+        else ORIGIN,
         "gauge": GAUGE,
         "gaps": gaps[0],
         "sections": [

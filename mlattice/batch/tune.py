@@ -78,7 +78,9 @@ def tune(
         if values[bound.name] in (bound.lo, bound.hi)
     ]
     if confirmed["top"] is not None and confirmed["top"] < table.gap[0]:
-        notes.append("The target is above the top of the spectrum. That is no gap, but no wave passes.")
+        notes.append(
+            "The target is above the top of the spectrum. That is no gap, but no wave passes."
+        )
 
     def draw(figure: "Figure") -> None:
         from mlattice.report.figures.tune import draw_tuning

@@ -20,6 +20,7 @@ def bands(
         ),
     ] = None,
     solver: options.SolverOption = None,
+    span: options.Range = None,
     points: options.Points = None,
     path: Annotated[
         str | None,
@@ -51,6 +52,7 @@ def bands(
             design,
             at=options.numbers(at),
             solver=options.word(solver),
+            range=options.numbers(span),
             points=points,
             path=path,
             connect=connect or None,

@@ -10,6 +10,7 @@ def defects(
     config: options.Config,
     *,
     solver: options.SolverOption = None,
+    span: options.Range = None,
     out: options.Out = None,
     settings: options.Set = None,
     json: options.Json = False,
@@ -19,5 +20,7 @@ def defects(
     """Modes of a finite piece in the gaps and above the spectrum."""
     prefer_one_thread()
     Run(config, out, settings, json, no_plot, quiet)(
-        lambda design: mlattice.defects(design, solver=options.word(solver))
+        lambda design: mlattice.defects(
+            design, solver=options.word(solver), range=options.numbers(span)
+        )
     )

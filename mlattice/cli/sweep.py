@@ -42,7 +42,9 @@ def sweep(
 
     summary = run(analyse).summary
     if summary["invalid"] == summary["designs"]:
-        print("error: every design is invalid\n  fix: see the reasons in sweep.csv", file=sys.stderr)
+        print(
+            "error: every design is invalid\n  fix: see the reasons in sweep.csv", file=sys.stderr
+        )
         raise typer.Exit(BAD_INPUT)
     if failed := summary["failed"]:
         print(

@@ -42,6 +42,8 @@ class Dof:
     inner: bool = False
     rotation: bool = False
     position: tuple[float, ...] = ()
+    internal: bool = False
+    """Whether a finite-element program added it inside an element: it is no point's motion."""
 
 
 @dataclass(frozen=True, eq=False)

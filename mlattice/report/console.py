@@ -4,6 +4,7 @@ import textwrap
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain, repeat
 from typing import Any, TextIO
 
 MOST_ROWS = 40
@@ -22,8 +23,22 @@ class Listing:
 
 
 def facts(*pairs: tuple[str, Any], title: str = "") -> Listing:
-    """The facts that have a value."""
-    return Listing(title, (), [pair for pair in pairs if pair[1] is not None])
+    """The facts that have a value. A matrix takes a line for each row."""
+    rows: list[tuple[str, Any]] = []
+    for name, value in pairs:
+        if isinstance(value, list) and value and isinstance(value[0], list):
+            rows += zip(chain([name], repeat("")), _matrix_lines(value), strict=False)
+        elif value is not None:
+            rows.append((name, value))
+    return Listing(title, (), rows)
+
+
+def _matrix_lines(matrix: list[list[float]]) -> list[str]:
+    if len(matrix) > 6:
+        return [f"{len(matrix)}×{len(matrix)}, in the JSON file"]
+    texts = [[shown(value, 10 if len(matrix) <= 3 else 4) for value in row] for row in matrix]
+    widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)) for row in texts]
 
 
 def shown(value: Any, digits: int = 10) -> str:

@@ -148,7 +148,11 @@ def modes(summary: Summary) -> list[Listing]:
 
 
 def attenuation(summary: Summary) -> list[Listing]:
-    listings = [facts(("Direction", summary["direction"]))]
+    listings = [
+        facts(
+            ("Direction", summary["direction"]), (f"Range ({unit_of(summary)})", summary["range"])
+        )
+    ]
     listings.append(_gaps(summary, ("centre_decay", "least decay at centre (Np/period)")))
     for point in summary["at"]:
         rows = [(n, wave["phase"], wave["decay"]) for n, wave in enumerate(point["waves"], start=1)]
@@ -213,9 +217,10 @@ def topology(summary: Summary) -> list[Listing]:
 def show(summary: Summary) -> list[Listing]:
     masses = summary["mass_by_direction"]
     totals = ", ".join(f"{way}: {shown(mass)}" for way, mass in masses.items())
+    faces = ["right"] * ("right" in summary["dofs"][0])
     rows = [
-        (n, dof["name"], "inner" if dof["inner"] else "outer")
-        for n, dof in enumerate(summary["dofs"], 1)
+        (dof["number"], dof["name"], "inner" if dof["inner"] else "outer", *map(dof.get, faces))
+        for dof in summary["dofs"]
     ]
     return [
         facts(
@@ -238,7 +243,7 @@ def show(summary: Summary) -> list[Listing]:
             ("Finite piece (cells)", summary["cells"]),
             ("Defects", summary["defects"] or None),
         ),
-        Listing("DOFs", ("number", "name", "kind"), rows),
+        Listing("DOFs", ("number", "name", "kind", *["number on the right"] * len(faces)), rows),
     ]
 
 

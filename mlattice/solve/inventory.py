@@ -2,18 +2,17 @@
 
 import numpy as np
 
-from mlattice.arrays import Array, diagonal
+from mlattice.arrays import Array, diagonal, scaled, unit_scaling
 from mlattice.model.lattice import Lattice, Tag
-from mlattice.solve.pencil import eigenmodes
+
+PERIODIC_RIGID_MODES = {1: 1, 2: 1, 3: 2, 6: 4}
+"""Of a free rod, beam, plane frame and solid: how many of its rigid modes repeat along it."""
 
 
 def mass_by_direction(lattice: Lattice) -> dict[str, float]:
-    """The mass that moves when every node moves by one in a direction.
-
-    Nodes with negative labels are internal to an element, and stand for no motion of the whole.
-    """
+    """The mass that moves when every node moves by one in a direction."""
     directions = np.array([dof.direction for dof in lattice.dofs])
-    real = np.array([not (dof.node.startswith("-") and not dof.position) for dof in lattice.dofs])
+    real = np.array([not dof.internal for dof in lattice.dofs])
     mass = lattice.microstructure["mass"]
     masks = {way: (directions == way) & real for way in dict.fromkeys(directions.tolist())}
     return {way: float(mask @ mass @ mask) for way, mask in masks.items() if mask.any()}
@@ -22,17 +21,32 @@ def mass_by_direction(lattice: Lattice) -> dict[str, float]:
 def rigid_modes(lattice: Lattice) -> int:
     """How many motions that repeat from period to period strain no spring."""
     blocks = lattice.blocks
-    springs = blocks.stiffness_diagonal
-    # Where there is mass, the rounding of an export has already been undone.
-    rounding = 0.0 if blocks.mass_diagonal.any() else 4 * lattice.precision
-    values = eigenmodes(
-        blocks.stacks["stiffness"].sum(axis=0),
-        np.diag(np.where(springs > 0, springs, 1.0)),
-        roundoff=max(lattice.roundoff, rounding),
-        stiffness_scale=springs,
-        vectors=False,
-    ).values
-    return int((values == 0).sum())
+    stiffness = blocks.stacks["stiffness"].sum(axis=0)
+    return _nullity(lattice, stiffness, blocks.stiffness_diagonal, blocks.mass_diagonal)
+
+
+def free_rigid_modes(lattice: Lattice) -> int:
+    """The same for the matrices of a `matrices` cell as they were given, joined to nothing."""
+    own = [element.matrices for element in lattice.elements if not element.macro]
+    stiffness, mass = (np.asarray(sum(m[k] for m in own if k in m)) for k in ("stiffness", "mass"))
+    return _nullity(lattice, stiffness, diagonal(stiffness), diagonal(mass))
+
+
+def faces_mismatch(lattice: Lattice) -> bool:
+    """Whether a free period has lost a translation, as it does when its faces pair up wrongly."""
+    if not lattice.shared_faces or lattice.size > 1500:
+        return False
+    return rigid_modes(lattice) < PERIODIC_RIGID_MODES.get(free_rigid_modes(lattice), 0)
+
+
+def _nullity(lattice: Lattice, stiffness: Array, springs: Array, masses: Array) -> int:
+    scale = unit_scaling(springs)
+    strengths, ways = np.linalg.eigh(scaled(stiffness, scale))
+    weights = masses * scale**2
+    # An export's rounding has been undone for the motions that have mass, and only for those.
+    massless = weights @ ways**2 <= 1e-6 * weights.max()
+    floor = 4 * lattice.roundoff + 10 * lattice.precision * massless
+    return int((strengths < floor * max(1.0, strengths[-1])).sum())
 
 
 def unjoined_nodes(lattice: Lattice) -> list[str]:

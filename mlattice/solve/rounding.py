@@ -14,6 +14,9 @@ from mlattice.solve.pencil import raw_modes
 CLEAR_JUMP = 100
 """Positive modes within the rounding are rigid only if the next is this many times higher."""
 
+UNSURE = 0.1
+"""The share of a mode's ω² that the rounding could be at worst. It is mostly ten times less."""
+
 
 def relative_rounding(digits: int) -> float:
     """The largest relative error of a number with this many significant digits."""
@@ -34,27 +37,28 @@ def without_false_mass(mass: Array, digits: int) -> Array:
 
 def with_exact_rigid_modes(
     stiffness: Array, mass: Array, digits: int, faces: tuple[Sequence[int], Sequence[int]]
-) -> tuple[Array, int, int]:
-    """K with its rigid modes at exactly zero, their number, and that of doubtful modes.
+) -> tuple[Array, int, float]:
+    """K with its rigid modes at exactly zero, their number, and the ω² up to which it is unsure.
 
-    Doubtful modes are within the rounding but not set apart from the rest, and are left alone.
+    Unsure modes are near the rounding but not set apart from the rest, and are left alone.
     """
     modes = raw_modes(stiffness, mass, vectors=True)
     finite = np.isfinite(modes.values)
     values, shapes = modes.values[finite], modes.vectors[:, finite]
-    within = np.abs(values) <= _noise(_half_ulp(stiffness, digits), shapes)
-    suspects = int(np.flatnonzero(within).max(initial=-1)) + 1
+    noise = _noise(_half_ulp(stiffness, digits), shapes)
+    suspects = int(np.flatnonzero(np.abs(values) <= noise).max(initial=-1)) + 1
     count = int((values[:suspects] <= 0).sum())
     for end in range(count + 1, suspects + 1):
         if end == len(values) or values[end] > CLEAR_JUMP * np.abs(values[:end]).max():
             count = end
+    unsure = float(np.where(noise > UNSURE * values, values + noise, 0)[count:].max(initial=0))
     if not count:
-        return stiffness, 0, suspects
+        return stiffness, 0, unsure
     rigid = _with_periodic_translations(shapes[:, :count], mass, faces, digits)
     momenta = mass @ rigid
     elastic = np.eye(len(mass)) - rigid @ np.linalg.solve(rigid.T @ momenta, momenta.T)
     cleaned = elastic.T @ stiffness @ elastic
-    return (cleaned + cleaned.T) / 2, count, suspects - count
+    return (cleaned + cleaned.T) / 2, count, unsure
 
 
 def _with_periodic_translations(

@@ -159,3 +159,18 @@ def test_figures(command, over, labels):
 )
 def test_a_faulty_sweep_is_refused_before_it_runs(entry, message):
     assert message in refusal(f"{CHAIN}\n[sweep.over]\n{entry}", mlattice.sweep)
+
+
+def test_a_sweep_with_no_valid_design_fails(tmp_path):
+    result = invoke(
+        "sweep", saved(CHAIN + "[sweep.over]\nm = [-1, -2]"), "--out", tmp_path, "--no-plot"
+    )
+    assert result.exit_code == 2
+    assert [row["status"] for row in rows_of(tmp_path / "sweep.csv")] == ["invalid"] * 2
+
+
+def test_an_uneven_list_gets_equal_cells_in_a_heat_map():
+    over = {"k": [0.1, 0.2], "m": [0.25, -1, 0.5, 0.1]}
+    axes = mlattice.sweep(design(CHAIN), over=over, jobs=1).figure().axes[0]
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["-1", "0.1", "0.25", "0.5"]
+    assert np.ma.getmaskarray(axes.collections[0].get_array())[:, 0].tolist() == [1, 0, 0, 0]

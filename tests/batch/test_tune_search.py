@@ -79,3 +79,10 @@ def test_no_target_and_odd_springs_are_refused():
     assert "tune.gap is missing" in refusal(CHAIN, mlattice.tune)
     with pytest.raises(mlattice.InputError, match="`tune` needs a symmetric stiffness"):
         mlattice.tune(shipped("odd-chain"), gap=(1, 2), vary={"odd": [0, 1]})
+
+
+def test_a_key_with_no_effect_keeps_its_value():
+    options = {"gap": (13, 14), "vary": {"chain.spring.k": [50, 120]}, "evaluations": 50}
+    summary = mlattice.tune(shipped("chain-si"), **options).summary
+    assert (summary["values"], summary["met"]) == ({"chain.spring.k": 117}, False)
+    assert "above the top" in summary["notes"][-1]

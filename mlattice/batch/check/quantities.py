@@ -121,6 +121,8 @@ def _bands(found: Summary) -> Summary:
         "bands": found["bands"],
         "top": found["top"],
         "unstable": found["unstable"] or None,
+        "speeds": found["long_wave_speeds"]
+        and found["long_wave_speeds"][0]["speeds"][:MOST_FREQUENCIES],
         "frequencies": point["frequencies"][:MOST_FREQUENCIES],
         "damping_ratios": ratios[:MOST_FREQUENCIES] or None,
         **_counted("gap", found["gaps"]),

@@ -16,6 +16,8 @@ class Built:
     """The names of the DOFs that were clamped and left out."""
     rows: dict[str, tuple[int, int]] = field(default_factory=dict)
     """For matrices: each DOF's name and row number, with its cell offset and DOF in the model."""
+    unsure: float = 0.0
+    """The ω² up to which the files' few digits may spoil the results."""
 
 
 def require_size(dofs: int, key: Key, what: str = "a cell") -> None:

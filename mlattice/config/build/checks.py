@@ -57,14 +57,14 @@ def require_semidefinite(matrix: Array, key: Key, noun: str, rounding: float = 0
     unit = scaled((matrix + matrix.T) / 2, unit_scaling(sizes))
     slack = (8 * ROUNDOFF + rounding) * np.abs(unit).sum(axis=1).max()
     if unit[sizes == 0].any() or not is_definite(unit, -slack):
-        ways = np.linalg.eigh(unit)[1][:, 0]
-        rows = ", ".join(str(row + 1) for row in np.sort(np.argsort(-np.abs(ways))[:3]))
-        raise fault(
-            key,
-            f"is {state}: some motion, mainly of DOFs {rows}, has negative {noun}",
-            "check the signs and sizes of the entries off the diagonal: the matrix must be "
-            "positive semi-definite. If it is from a file, check that the file is not cut short",
-        )
+        strengths, ways = np.linalg.eigh(unit)
+        rows = ", ".join(str(row + 1) for row in np.sort(np.argsort(-np.abs(ways[:, 0]))[:3]))
+        fix = "check the signs and sizes off the diagonal, and that no file is cut short"
+        if key[:-1] == ("cell",) and 1e-15 < -strengths[0] < 1e-3:
+            digits = int(-np.log10(-strengths[0]))
+            fix = f"if rounding is the cause, export more digits, or say digits = {digits}"
+        cause = f"is {state}: some motion, mainly of DOFs {rows}, has negative {noun}"
+        raise fault(key, cause, fix)
 
 
 def is_definite(matrix: Array, above: float) -> bool:

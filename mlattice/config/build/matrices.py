@@ -57,6 +57,8 @@ def build_matrices(
             with problems.gather():
                 picked[name] = select(items, size, labels, ("cell", name))
     _check_faces(cell, chain, picked, problems)
+    if labels is not None:
+        _check_directions(labels, picked, problems)
     if problems:
         if chain is not None and (cell.outer is None or "outer" in picked) and cell.left is None:
             with problems.gather():
@@ -78,7 +80,8 @@ def _dofs(size: int, labels: Labels | None) -> list[Dof]:
     if labels is None:
         return [Dof(str(row + 1), str(row + 1), "") for row in range(size)]
     return [
-        Dof(f"{node}.{way}", str(node), str(way), rotation=4 <= way <= 6) for node, way in labels
+        Dof(f"{node}.{way}", str(node), str(way), rotation=4 <= way <= 6, internal=node < 0)
+        for node, way in labels
     ]
 
 
@@ -105,6 +108,15 @@ def _check_faces(
         problems.add(
             ("cell", "right"), f"shares DOF {min(shared) + 1} with left", "keep them apart"
         )
+
+
+def _check_directions(labels: Labels, picked: dict[str, list[int]], problems: Problems) -> None:
+    for left, right in zip(picked.get("left", ()), picked.get("right", ()), strict=False):
+        if labels[left][1] != labels[right][1]:
+            first, second = ("{}.{}".format(*labels[row]) for row in (left, right))
+            cause = f"pairs DOF {second} with {first} of left, which moves in another direction"
+            problems.add(("cell", "right"), cause, "list matching DOFs in the same order")
+            return
 
 
 def _assemble(
@@ -134,7 +146,7 @@ def _assemble(
     place = {row: index for index, row in enumerate(order)}
     faces = ([place[row] for row in left if free[row]], [place[row] for row in right if free[row]])
     matrices = {name: matrix[np.ix_(order, order)] for name, matrix in matrices.items()}
-    terms, cleaning = _terms(cell, matrices, digits, faces)
+    terms, cleaning, unsure = _terms(cell, matrices, digits, faces)
     kept = [replace(dofs[row], inner=index >= len(outer)) for index, row in enumerate(order)]
     if left:
         lattice = element_period(terms, kept, faces, cell.length or 1.0, split=split)
@@ -145,7 +157,7 @@ def _assemble(
     rows |= {kept[row].name: (1, index) for index, row in enumerate(faces[1])}
     rows |= {str(row + 1): rows[dofs[row].name] for row in order}
     fixed = tuple(dof.name for dof, held in zip(dofs, clamped, strict=True) if held)
-    return Built(lattice, (*notes, *cleaning), fixed, rows)
+    return Built(lattice, (*notes, *cleaning), fixed, rows, unsure)
 
 
 def _terms(
@@ -153,29 +165,25 @@ def _terms(
     matrices: dict[str, Array],
     digits: dict[str, int | None],
     faces: tuple[list[int], list[int]],
-) -> tuple[dict[Kind, Array], list[str]]:
-    """The terms of the dynamic stiffness with the rounding of the export undone, and notes."""
+) -> tuple[dict[Kind, Array], list[str], float]:
+    """The terms of the dynamic stiffness with rounding undone, notes, and `Built.unsure`."""
     given, mass = matrices["stiffness"], matrices["mass"]
-    stiffness, notes = (given + given.T) / 2, []
+    stiffness, notes, unsure = (given + given.T) / 2, [], 0.0
     odd = given - stiffness
     if (count := digits.get("mass")) and count < FULL_DIGITS - 1:
         mass = without_false_mass(mass, count)
     if (count := digits["stiffness"]) and count < FULL_DIGITS and mass.any():
-        stiffness, rigid, doubtful = with_exact_rigid_modes(stiffness, mass, count, faces)
-        within = f"within the rounding of the stiffness's {count} digits"
-        if rigid:
+        stiffness, rigid, unsure = with_exact_rigid_modes(stiffness, mass, count, faces)
+        if rigid and not unsure:
+            within = f"within the rounding of the stiffness's {count} digits"
             notes.append(f"Taken as rigid: {plural(rigid, 'mode')} of the cell, {within}.")
-        if doubtful:
-            notes.append(
-                f"Uncertain: {plural(doubtful, 'low mode')}, {within}. Export more digits."
-            )
     extra: dict[Kind, Array] = {
         "odd": odd,
         "loss": cell.loss_factor * stiffness,
         "damping": matrices.get("damping", np.zeros(0)),
     }
     terms: dict[Kind, Array] = {"stiffness": stiffness, "mass": mass}
-    return terms | {kind: matrix for kind, matrix in extra.items() if matrix.any()}, notes
+    return terms | {kind: matrix for kind, matrix in extra.items() if matrix.any()}, notes, unsure
 
 
 def _listed(dofs: list[Dof], mask: Array, state: str) -> list[str]:

@@ -35,8 +35,20 @@ def read_given(table: MatrixTable, key: Key, files: Files) -> Given:
     found = files.matrix(str(table.file), table.name, MOST_DOFS)
     if np.abs(found.values).max(initial=0) > 1e60:
         raise fault(key, "has an entry beyond the limit of ±1e60", "export it in larger units")
-    digits = found.digits if found.digits and found.digits >= FEWEST_DIGITS else None
+    digits = found.digits and _true_digits(found.values, found.digits)
+    digits = digits if digits and digits >= FEWEST_DIGITS else None
     return Given(found.values, found.labels, found.sized, digits, True)
+
+
+def _true_digits(values: Array, written: int) -> int:
+    """The digits that the values have, where a short export was saved again with more."""
+    sample = values[values != 0]
+    sample = sample[:: max(1, len(sample) // 5000)].tolist()
+    for digits in range(1, min(written, 14)):
+        if all(float(f"{value:.{digits - 1}e}") == value for value in sample):
+            return digits if len(sample) == np.count_nonzero(values) or written > 15 else written
+    single = all(abs(value) < 1e38 and float(np.float32(value)) == value for value in sample)
+    return min(written, 7) if single else written
 
 
 def aligned(given: dict[str, Given]) -> tuple[dict[str, Given], Labels | None]:

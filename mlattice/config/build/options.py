@@ -75,10 +75,11 @@ def build_direction(table: AttenuationTable, lattice: Lattice) -> Array:
 
 
 def build_drive(table: ResponseTable, built: Built, piece: Piece) -> Drive:
-    """By default the first DOF of the first cell is driven, and that of the last is probed."""
-    first = int(np.argmin(piece.lattice.inner))
-    source = _point(table.drive, "drive", built, piece, first)
-    probe = _point(table.probe, "probe", built, piece, source.dof)
+    """By default the first outer DOF is driven at one end, and probed at the other."""
+    dofs = piece.lattice.dofs
+    outer = [n for n, dof in enumerate(dofs) if not (dof.inner or dof.internal)] or [0]
+    source = _point(table.drive, "drive", built, piece, outer[0])
+    probe = _point(table.probe, "probe", built, piece, source.dof if piece.cells else outer[-1])
     return Drive(source, probe, table.drive is not None and table.drive.kind == "displacement")
 
 
@@ -94,7 +95,8 @@ def _point(table: Probe | None, name: str, built: Built, piece: Piece, dof: int)
         cell = [1] * len(piece.cells) if name == "drive" else list(piece.cells)
     elif not piece.cells and cell == [1]:
         cell = []
-    require_inside(cell, piece.cells, (*key, "cell"))
+    on_face = not (offset or piece.lattice.inner[dof])
+    require_inside(cell, piece.slots if on_face else piece.cells, (*key, "cell"))
     place = np.array(cell, dtype=int) - 1 + offset
     if piece.rows(place, np.array(dof)) < 0 and table.cell is None:
         place += 1 if name == "drive" else -1

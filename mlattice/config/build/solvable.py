@@ -17,7 +17,8 @@ MOST_SPREAD = 1e22
 """Between the DOFs' own K_ii/M_ii. Modes midway keep about five digits."""
 
 
-def require_solvable(lattice: Lattice) -> None:
+def require_solvable(lattice: Lattice, *, lone_modes: bool = False) -> None:
+    """With `lone_modes`, a lone export may have a massless rigid motion, as a lumped beam does."""
     blocks = lattice.blocks
     weighted = blocks.mass_diagonal > 0
     if not weighted.any():
@@ -31,7 +32,8 @@ def require_solvable(lattice: Lattice) -> None:
         cause = f'has springs on "{node}" that differ {contrast:.0e} times'
         cause += f", past the limit of {MOST_CONTRAST:g}"
         raise fault(("cell",), cause, "soften the stiff one, or merge the masses that it joins")
-    if not _has_mass_everywhere(lattice):
+    exempt = lone_modes and not lattice.dimensions and not lattice.dofs[0].position
+    if not (exempt or _has_mass_everywhere(lattice)):
         _require_regular(lattice, float(np.median(own)) or 1.0)
 
 

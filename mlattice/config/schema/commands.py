@@ -53,6 +53,7 @@ class BandsTable(Table):
     at: Annotated[list[Wavevector], one_or_many(Wavevector)] = []
     path: str | None = Field(None, description='Labels or wavevectors: "G X M G | X 0.5,0.25"')
     labels: dict[str, Wavevector] = Field({}, description="Your own points for the path")
+    range: Span | None = Field(None, description="The frequencies that the figure shows")
     connect: bool = Field(False, description="Follow branches through crossings")
     lowest: Lowest | None = Field(None, description="Solve for this many bands only")
     grid: Annotated[int, whole(4, 100_000)] | None = Field(
@@ -62,6 +63,7 @@ class BandsTable(Table):
 
 
 class DefectsTable(Table):
+    range: Span | None = Field(None, description="Look for modes at these frequencies only")
     solver: Solver = "auto"
 
 

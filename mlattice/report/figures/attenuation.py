@@ -34,6 +34,8 @@ def draw_attenuation(
                     label=label if (wave > 1).any() else None,
                 )
     reach = min(1.05 * decay.max(initial=0), 1.5 * np.quantile(np.r_[decay, 0], 0.98)) or 1.0
+    # The slowest decay decides what a sample lets through, so faster waves may leave the frame.
+    reach = min(reach, 4 * decay[wave == 1].max(initial=0) or reach)
     left.set(xlim=(reach, min(decay.min(initial=0) * 1.05, 0) - 0.015 * reach), ylim=span)
     left.set(xlabel="Decay (Np/period)", ylabel=UNITS[summary["unit"]].axis_label)
     right.set(xlim=(-0.045, np.pi + 0.045), xlabel="Phase (rad/period)")

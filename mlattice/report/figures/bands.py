@@ -54,7 +54,7 @@ def plot_bands(axes: Axes, diagram: Diagram, summary: Summary, top: float) -> No
             color=COLOURS[0],
             label=["antisymmetric"] * diagram.antisymmetric.shape[1],
         )
-    for flat in dict.fromkeys(summary.get("flat_bands") or ()):
+    for flat in dict.fromkeys(() if summary.get("damped") else summary.get("flat_bands") or ()):
         axes.axhline(
             flat, color=COLOURS[1], linewidth=2, linestyle=":", label="flat band", zorder=3
         )
@@ -74,14 +74,16 @@ def plot_bands(axes: Axes, diagram: Diagram, summary: Summary, top: float) -> No
     axes.set(ylim=(0, top), ylabel=UNITS[summary["unit"]].axis_label)
 
 
-def plot_curves(axes: Axes, diagram: Diagram, values: Array, label: str | None = None) -> None:
+def plot_curves(
+    axes: Axes, diagram: Diagram, values: Array, label: str | None = None, style: str = "-"
+) -> None:
     """One line for each column, lifted at the path's breaks."""
     breaks = np.flatnonzero(diagram.samples.last[:-1]) + 1
     x = np.insert(_coordinate(diagram.samples), breaks, np.nan)
     values = np.insert(np.where(np.isfinite(values), values, np.nan), breaks, np.nan, axis=0)
     for index, curve in enumerate(values.T):
         colour = COLOURS[index % len(COLOURS)] if diagram.coloured else INK
-        axes.plot(x, curve, color=colour, label=label)
+        axes.plot(x, curve, style, color=colour, ms=2, label=label)
 
 
 def path_axis(axes: Axes, samples: Samples) -> Array:
@@ -107,6 +109,7 @@ def draw_bands(
     diagram: Diagram,
     density: tuple[Array, Array] | None,
     damping: Array | None,
+    span: tuple[float, float] | None,
 ) -> None:
     ratios = [3.0] + [1.0] * (density is not None) + [1.8] * (damping is not None)
     row = list(figure.subplots(1, len(ratios), width_ratios=ratios, squeeze=False)[0])
@@ -128,11 +131,15 @@ def draw_bands(
             yticklabels=[],
             xlabel=f"Density of states\n(per {unit})",
         )
+    for axes in row[: 1 + (density is not None)] if span else ():
+        axes.set_ylim(span)
     if damping is not None:
         path_axis(row[-1], diagram.samples)
         row[-1].axhline(0, color=GREY, linewidth=0.6)
-        # A mode at rest has no damping ratio.
-        plot_curves(row[-1], diagram, np.where(diagram.frequencies > 0, damping, np.nan))
+        # Dots, since sorted bands swap their damping where they cross. A mode at rest has none.
+        lo, hi = span or (0, np.inf)
+        shown = (diagram.frequencies > lo) & (diagram.frequencies <= hi)
+        plot_curves(row[-1], diagram, np.where(shown, damping, np.nan), style=".")
         row[-1].set_ylabel("Damping ratio")
         if summary["unstable"]:
             low = row[-1].get_ylim()[0]

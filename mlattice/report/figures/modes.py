@@ -4,9 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
+from mlattice.arrays import Array
 from mlattice.model.lattice import Lattice
 from mlattice.report.figures.bands import Diagram, plot_bands
 from mlattice.report.figures.shapes import is_spatial, label_shape, plot_shape
@@ -15,6 +17,7 @@ from mlattice.solve.finite.shapes import Mode
 from mlattice.units import UNITS
 
 MOST_SHAPES = 24
+MOST_NUMBERED = 12
 
 
 def draw_defects(
@@ -23,6 +26,7 @@ def draw_defects(
     diagram: Diagram,
     lattice: Lattice,
     modes: Sequence[Mode],
+    span: tuple[float, float] | None,
 ) -> None:
     frequencies = [mode["frequency"] for mode in summary["modes"]]
     above, below = _split(figure, lattice, min(len(modes), MOST_SHAPES), 3.6)
@@ -30,12 +34,24 @@ def draw_defects(
     bands, places = above.subplots(1, 2, sharey=True)
     plot_bands(bands, diagram, summary, top)
     shade(places, summary, top, vertical=True)
-    cells = [np.ravel(mode["cell"])[0] for mode in summary["modes"]]
-    few = len(modes) <= MOST_SHAPES
-    for frequency in frequencies if few else ():
+    bands.set_ylim(span or (0, top))
+    for frequency in frequencies if len(modes) <= MOST_SHAPES else ():
         for axes in (bands, places):
             axes.axhline(frequency, color=COLOURS[0], linestyle="--", linewidth=0.7, label="mode")
-    places.plot(
+    _places(places, np.atleast_1d(summary["cells"]), modes, frequencies)
+    # Of many modes, an even choice from the lowest to the highest.
+    chosen = np.unique(
+        np.linspace(0, len(modes) - 1, min(len(modes), MOST_SHAPES)).round().astype(int)
+    )
+    _shapes(below, summary, lattice, [(int(n) + 1, modes[n]) for n in chosen], len(modes))
+
+
+def _places(axes: Axes, counts: Array, modes: Sequence[Mode], frequencies: list[float]) -> None:
+    """Where each mode sits, along the lattice vector over which the modes spread most."""
+    peaks = np.array([mode.peak for mode in modes]).reshape(-1, len(counts)) + 1
+    axis = int((peaks.std(axis=0) / counts).argmax()) if modes else 0
+    cells, count, few = peaks[:, axis], counts[axis], len(modes) <= MOST_SHAPES
+    axes.plot(
         cells,
         frequencies,
         "o",
@@ -43,42 +59,32 @@ def draw_defects(
         ms=4 if few else 1.5,
         label=None if few else "mode",
     )
-    count = np.ravel(summary["cells"])[0]
-    beside: dict[tuple[int, int], list[int]] = {}
-    for index in range(len(modes) if few else 0):
-        beside.setdefault(
-            (round(8 * cells[index] / count), round(40 * frequencies[index] / top)), []
-        ).append(index)
-    for group in beside.values():
-        left = cells[group[0]] > 0.8 * count
-        text = ", ".join(str(index + 1) for index in group)
-        places.annotate(
-            text,
+    lo, hi = axes.get_ylim()
+    groups: list[list[int]] = []
+    for index in range(len(modes) if len(modes) <= MOST_NUMBERED else 0):
+        near = (
+            group
+            for group in groups
+            if abs(cells[index] - cells[group[0]]) < count / 6
+            and frequencies[index] - frequencies[group[0]] < (hi - lo) / 30
+        )
+        if (group := next(near, None)) is None:
+            groups.append([index])
+        else:
+            group.append(index)
+    for group in groups:
+        shift, side = ((-4, 2), "right") if cells[group[0]] > 0.7 * count else ((4, 2), "left")
+        text, at = (
+            ", ".join(str(index + 1) for index in group),
             (cells[group[0]], frequencies[group[0]]),
-            (-4 if left else 4, 2),
-            textcoords="offset points",
-            ha="right" if left else "left",
-            fontsize=7,
         )
-    places.set(
-        xlim=(1 - 0.04 * count, 1.04 * count),
-        xlabel="Cell" if lattice.dimensions == 1 else "Cell, along the first vector",
-    )
-    places.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        axes.annotate(text, at, shift, textcoords="offset points", ha=side, fontsize=7)
+    axes.set_xlim(1 - 0.04 * count, 1.04 * count)
+    axes.set_xlabel("Cell" if len(counts) == 1 else f"Cell, along vector {axis + 1}")
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     if not modes:
-        places.text(
-            0.5,
-            0.96,
-            "No mode outside the bands",
-            transform=places.transAxes,
-            ha="center",
-            va="top",
-        )
-    # Of many modes, an even choice from the lowest to the highest.
-    chosen = np.unique(
-        np.linspace(0, len(modes) - 1, min(len(modes), MOST_SHAPES)).round().astype(int)
-    )
-    _shapes(below, summary, lattice, [(int(n) + 1, modes[n]) for n in chosen], len(modes))
+        text = "No mode outside the bands"
+        axes.text(0.5, 0.96, text, transform=axes.transAxes, ha="center", va="top")
 
 
 def draw_modes(

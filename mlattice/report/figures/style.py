@@ -97,14 +97,17 @@ def shade(axes: Axes, summary: Mapping[str, Any], top: float, *, vertical: bool)
         parts = [part for part in summary.get(key) or () if part["lo"] < top]
         return [(part["lo"], top if part["hi"] is None else part["hi"]) for part in parts[:400]]
 
+    undamped = " (undamped)" if summary.get("damped") else ""
     for lo, hi in ranges("gaps"):
-        span(lo, hi, color=GAP, linewidth=0.3, label="band gap", zorder=0)
+        span(lo, hi, color=GAP, linewidth=0.3, label=f"band gap{undamped}", zorder=0)
         # The edges show a gap's extent where negative mass covers it.
         for edge in (lo, hi) if len(summary["gaps"]) <= 30 else ():
             line(edge, color=GAP_EDGE, linewidth=0.6, zorder=0.7)
     for lo, hi in ranges("directional_gaps"):
         span(lo, hi, fill=False, color=GAP, hatch="////", lw=0, label="directional gap", zorder=0)
     for lo, hi in ranges("negative_mass"):
-        span(lo, hi, color=NEGATIVE_MASS, linewidth=0.3, label="negative mass", zorder=0.5)
+        span(
+            lo, hi, color=NEGATIVE_MASS, linewidth=0.3, label=f"negative mass{undamped}", zorder=0.5
+        )
     for pole in [pole for pole in summary.get("poles") or () if pole < top][:400]:
         line(pole, color=POLE, linewidth=0.8, label="inner resonance", zorder=1)

@@ -29,7 +29,8 @@ class ComplexBands:
     @property
     def damping_ratio(self) -> Array:
         size = np.abs(self.roots)
-        return np.asarray(-self.roots.real / np.where(size > 0, size, 1.0) + 0.0)
+        ratios = -self.roots.real / np.where(size > 0, size, 1.0)
+        return np.where(np.abs(ratios) > 1e-12, ratios, 0.0)
 
     @property
     def growing(self) -> Array:
@@ -55,11 +56,15 @@ def complex_bands(undamped: Spectrum, q: Array) -> ComplexBands:
 
 
 def _demote_spare_zeros(undamped: Spectrum, q: Array, magnitude: Array, rank: Array) -> None:
-    """A rigid mode is a double root at 0, and stands for one band, not two."""
+    """A rigid mode is a double root at 0, and stands for one band, not two.
+
+    A damper on a massless node adds a root of its own. If that is 0 it is creep, and no band.
+    """
     for row in np.flatnonzero((magnitude == 0).any(axis=1)):
         zeros = np.flatnonzero(magnitude[row] == 0)
         rigid = int((undamped.values(q[row : row + 1]) == 0).sum())
-        rank[row, zeros[max(rigid, len(zeros) // 2) :]] = 2
+        extra = np.isfinite(magnitude[row]).sum() - 2 * undamped.finite_count
+        rank[row, zeros[max(min(rigid, len(zeros) - extra), len(zeros) // 2) :]] = 2
 
 
 def _roots(undamped: Spectrum, q: Array) -> Array:

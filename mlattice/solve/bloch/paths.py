@@ -102,9 +102,23 @@ def _bases(vectors: Array) -> Iterator[Array]:
     if dimensions == 1:
         return
     yield np.eye(dimensions)
-    longest = np.linalg.norm(vectors, axis=1).max() * (1 + SAME)
+    shortest = _shortest_basis(vectors)
+    longest = np.linalg.norm(shortest @ vectors, axis=1).max() * (1 + SAME)
     steps = sorted(itertools.product((1, 0, -1), repeat=dimensions), key=np.count_nonzero)[1:]
-    short = [step for step in steps if np.linalg.norm(step @ vectors) <= longest]
+    short = [row for row in steps @ shortest if np.linalg.norm(row @ vectors) <= longest]
     for rows in itertools.permutations(short, dimensions):
         if abs(round(np.linalg.det(rows))) == 1:
-            yield np.array(rows, dtype=float)
+            yield np.array(rows)
+
+
+def _shortest_basis(vectors: Array) -> Array:
+    """Whole combinations of the vectors, of which none gets shorter by adding another (Gauss)."""
+    change, shortened = np.eye(len(vectors)), True
+    while shortened:
+        shortened = False
+        for first, second in itertools.permutations(range(len(vectors)), 2):
+            one, other = change[[first, second]] @ vectors
+            if abs(along := one @ other / (other @ other)) > 0.5 + SAME:
+                change[first] -= round(along) * change[second]
+                shortened = True
+    return change

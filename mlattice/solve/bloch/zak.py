@@ -44,6 +44,8 @@ class _Loops:
         """The determinant of the bands' overlap, in the mass norm, from each q to the next."""
         blocks = self._spectrum.blocks
         shapes = np.array([self._frame(point)[:, bands] for point in q.tolist()])
+        if self._spectrum.lattice.shared_faces:
+            return self._links_over_element(q, shapes)
         phases = blocks.phases((q[1:, None] + q[:-1, None]) / 2)
         overlaps = (
             phase[:, None, None]
@@ -52,6 +54,15 @@ class _Loops:
             if mass.any()
         )
         return np.asarray(np.linalg.det(np.asarray(sum(overlaps))))
+
+    def _links_over_element(self, q: Array, shapes: Array) -> Array:
+        """Over a finite-element period with both its faces, so that a mirror maps it to itself."""
+        elements = self._spectrum.lattice.elements
+        mass = sum(element.matrices["mass"] for element in elements if "mass" in element.matrices)
+        turns = np.exp(2j * np.pi * np.outer(q, elements[0].offsets[:, 0]))
+        whole = shapes[:, elements[0].dofs] * turns[:, :, None]
+        momenta = np.moveaxis(np.tensordot(mass, whole[1:], (1, 1)), 0, 1)
+        return np.asarray(np.linalg.det(adjoint(whole[:-1]) @ momenta))
 
     def phase(self, bands: slice, turning: Array, *, quantised: bool) -> float:
         """The group's Zak phase. Its shapes turn fastest at `turning`, the edges of its gaps."""

@@ -72,7 +72,13 @@ def common_gaps(each: list[Gaps]) -> Gaps:
     return Gaps(tuple(gap for gap in common if gap.hi.omega2 < np.inf), top)
 
 
-def find_defects(piece: Piece, spectrum: Spectrum, gaps: Gaps, solver: Solver) -> Defects:
+def find_defects(
+    piece: Piece,
+    spectrum: Spectrum,
+    gaps: Gaps,
+    solver: Solver,
+    between: tuple[float, float] | None = None,
+) -> Defects:
     """`spectrum` is that of the perfect lattice, and gives the scale of round-off."""
     chosen, method = _choose(piece, solver)
     way_out = "use --solver reduced" if is_linkable(piece) else "use fewer cells"
@@ -81,7 +87,10 @@ def find_defects(piece: Piece, spectrum: Spectrum, gaps: Gaps, solver: Solver) -
     stops = list(gaps.gaps)
     if gaps.top.omega2 < np.inf:
         stops.append(Gap(gaps.top, Edge(_ceiling(piece, gaps.top.omega2 or spectrum.low_scale))))
-    windows = _windows(counter, spectrum, stops)
+    lo, hi = (Edge(end) for end in between or (-1.0, np.inf))
+    cut = (Gap(max(gap.lo, lo, key=_level), min(gap.hi, hi, key=_level)) for gap in stops)
+    searched = {index: gap for index, gap in enumerate(cut) if gap.lo.omega2 < gap.hi.omega2}
+    windows = _windows(counter, spectrum, list(searched.values()))
     total = sum(window.count for window in windows)
     if total > MOST_MODES:
         cause = f"{total:,} modes lie outside the bands, and the limit is {MOST_MODES:,}"
@@ -96,9 +105,11 @@ def find_defects(piece: Piece, spectrum: Spectrum, gaps: Gaps, solver: Solver) -
         found.append(list(polished_modes(piece, isolate(counter, windows, edges, np.zeros(0)))))
     values = [np.array([mode.omega2 for mode in modes]) for modes in found]
     for each in values:
-        _require_counts(each, stops, windows)
+        _require_counts(each, searched, windows)
     apart = difference(values[0], values[1], spectrum) if len(found) == 2 else None
-    owners = [index for index, window in enumerate(windows) for _ in range(window.count)]
+    owners = [
+        index for index, window in zip(searched, windows, strict=True) for _ in range(window.count)
+    ]
     modes = tuple(
         DefectMode(
             mode, index if index < len(gaps.gaps) else None, _decay(piece, mode, stops[index])
@@ -108,14 +119,14 @@ def find_defects(piece: Piece, spectrum: Spectrum, gaps: Gaps, solver: Solver) -
     return Defects(modes, chosen, method, apart)
 
 
-def _require_counts(values: Array, stops: list[Gap], windows: list[Window]) -> None:
+def _require_counts(values: Array, searched: dict[int, Gap], windows: list[Window]) -> None:
     """Each gap must hold as many of the modes as the inertia count says."""
-    for number, (gap, window) in enumerate(zip(stops, windows, strict=True), start=1):
+    for (index, gap), window in zip(searched.items(), windows, strict=True):
         inside = int(((values >= gap.lo.omega2) & (values < gap.hi.omega2)).sum())
         if inside != window.count:
-            where = "above the spectrum" if gap.hi.q is None else f"in gap {number}"
             raise SelfCheckError(
-                f"the inertia count gives {window.count} modes {where}, but {inside} were found"
+                f"the inertia count gives {window.count} modes in gap {index + 1}, "
+                f"but {inside} were found"
             )
 
 

@@ -1,12 +1,14 @@
 """Natural modes of a finite piece: all of them, the lowest few, or those in a range."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from mlattice.errors import InputError, Problem
 from mlattice.model.assembly import Assembly
+from mlattice.model.lattice import Lattice
 from mlattice.model.piece import Piece
 from mlattice.progress import advance
 from mlattice.solve.finite.counting import SparseCounter
@@ -50,7 +52,9 @@ def natural_modes(
     lo, hi = lo * (1 - 1e-12), hi * (1 + 1e-12)
     crowded = assembly.mass.nnz + assembly.stiffness.nnz > 0.05 * assembly.size**2
     many = (lowest or 0) > assembly.size / 8
-    if everything or piece.size <= (MOST_DENSE if crowded or many else DENSE_SIZE):
+    # A lone export may have a motion with neither mass nor stiffness, which no factorisation takes.
+    risky = not piece.cells and not assembly.mass.diagonal().all()
+    if everything or piece.size <= (MOST_DENSE if crowded or many or risky else DENSE_SIZE):
         pairs = dense_modes(assembly)
         finite = np.isfinite(pairs.values)
         inside = finite & (pairs.values >= lo) & (pairs.values <= hi)
@@ -69,6 +73,21 @@ def natural_modes(
         modes += settle(assembly, pairs.values, pairs.vectors, cells)
         advance("modes", len(modes), window.count)
     return NaturalModes(tuple(modes[:lowest]), window.below_lo, assembly.size, None, "sparse")
+
+
+def unsure_below(lattice: Lattice, modes: Sequence[Mode]) -> float:
+    """The ω² up to which round-off is over 0.1% of a mode, as in a very long beam; else 0."""
+    springs, masses = (
+        part[: lattice.size]
+        for part in (lattice.blocks.stiffness_diagonal, lattice.blocks.mass_diagonal)
+    )
+    sizes = [(mode.displacements**2).sum(axis=0) for mode in modes]
+    noises = [lattice.roundoff * (size @ springs) / (size @ masses) for size in sizes]
+    elastic = [mode.omega2 for mode in modes if mode.omega2 > 0]
+    # Zeros far below the first elastic mode are rigid. With none in sight, they may be either.
+    pairs = zip(noises, modes, strict=True)
+    unsure = [noise for noise, m in pairs if noise > 1e-3 * (m.omega2 or min(elastic, default=0.0))]
+    return 1e3 * max(unsure, default=0.0)
 
 
 def _window(assembly: Assembly, lo: float, hi: float, lowest: int | None) -> Window:
