@@ -69,7 +69,7 @@ def saved(name, config):
 def paper_chain(cells, defects, **settings):
     """The paper's chain with β = 1.3, unless the settings say otherwise."""
     settings |= {"finite.cells": cells, "defect": defects}
-    return mlattice.load(CONFIGS / "defect-bond.toml", settings)
+    return mlattice.load(CONFIGS / "chain-beta-1.3.toml", settings)
 
 
 def relative_difference(ours, theirs):

@@ -2,15 +2,14 @@
 
 import csv
 import json
-import os
 import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
 
-CONFIG = Path(__file__).parents[1] / "configs" / "chain-beta-1.3.toml"
-COMMAND = [sys.executable, "-m", "mlattice"]
+from harness import COMMAND, CONFIGS, processes
+
+CONFIG = CONFIGS / "chain-beta-1.3.toml"
 
 STEPS = 100
 """Of each of two keys."""
@@ -51,19 +50,14 @@ def measure() -> dict:
 
 
 def _sweep(folder: Path) -> tuple[float, float]:
-    options = ["--set", f"sweep.over={OVER}", "--out", str(folder), "--no-plot", "--quiet"]
-    start = time.perf_counter()
-    process = os.posix_spawn(sys.executable, [*COMMAND, "sweep", str(CONFIG), *options], os.environ)
-    _, status, usage = os.wait4(process, 0)
-    seconds = time.perf_counter() - start
-    if status:
-        raise RuntimeError(f"the sweep exited with status {os.waitstatus_to_exitcode(status)}")
-    return seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    options = ["--set", f"sweep.over={OVER}", "--out", folder, "--no-plot", "--quiet"]
+    ((seconds, peak_mb, _),) = processes([COMMAND, "sweep", CONFIG, *options], repeats=1)
+    return seconds, peak_mb
 
 
 def _loop(folder: Path, designs: dict[int, dict]) -> float:
     lines = "".join(f"{n} {row['beta']} {row['cell.inner.mass']}\n" for n, row in designs.items())
-    command = ["sh", "-c", LOOP, "sh", *COMMAND, "bands", str(CONFIG), "--no-plot", "--quiet"]
+    command = ["sh", "-c", LOOP, "sh", COMMAND, "bands", str(CONFIG), "--no-plot", "--quiet"]
     start = time.perf_counter()
     subprocess.run(command, input=lines, text=True, cwd=folder, check=True)
     return time.perf_counter() - start
@@ -82,8 +76,3 @@ def _difference(folder: Path, gaps: list[dict], design: int) -> float:
 def _rows(path: Path) -> list[dict]:
     with path.open(encoding="utf-8", newline="") as stream:
         return list(csv.DictReader(stream))
-
-
-if __name__ == "__main__":
-    found = measure()
-    print(json.dumps(found | {"ratio": found["peer_seconds"] / found["seconds"]}, indent=2))

@@ -16,35 +16,47 @@ from mlattice.solve.finite.isolate import Window, isolate, split
 from mlattice.solve.finite.reduced import polished_modes
 from mlattice.solve.finite.shapes import NEGLIGIBLE, Mode, settle
 
-MARGINS = (300, 1200, 4800)
-"""Cells on each side of a stretch's core, in the first and later passes."""
-
-FEW_MISSING = 16
-"""So few modes are found sooner on the whole chain than by another pass."""
+PASSES = ((300, 30), (1200, 100), (4800, 600))
+"""The cells on each side of a stretch's core, and how many modes must be missing for the pass to
+pay. Fewer are found sooner on the whole chain."""
 
 
 def modes_by_stretches(
     piece: Piece, counter: Counter, windows: list[Window], edges: Array
 ) -> list[Mode]:
+    # Most of a gap is empty, and Lanczos is far quicker on just the parts that are not.
     pending = [part for window in windows if window.count for part in split(counter, window, 15)]
     proved: list[Mode] = []
     unproved: list[Mode] = []
-    for margin in MARGINS:
+    for margin, worthwhile in PASSES:
         missing = sum(part.count for part in pending) - len(unproved)
-        if 8 * margin > piece.slots[0] or missing <= FEW_MISSING:
+        if 8 * margin > piece.slots[0] or missing < worthwhile:
             break
-        found, unproved = _local_modes(piece, _joined(pending), margin), []
-        values = np.array([mode.omega2 for mode in found])
-        incomplete = []
-        for part in pending:
-            inside = found[slice(*np.searchsorted(values, [part.lo, part.hi]))]
-            (proved if len(inside) == part.count else unproved).extend(inside)
-            incomplete += [part] * (len(inside) != part.count)
-        pending = incomplete
+        unproved = _local_modes(piece, _joined(pending), margin)
+        # The count narrows down where modes are missing, so that the next pass looks only there.
+        for _ in range(3):
+            pending, complete, unproved = _prove(counter, pending, unproved)
+            proved += complete
     known = np.sort([mode.omega2 for mode in proved + unproved])
     brackets = isolate(counter, pending, edges, known)
     outside = [m for m in unproved if not any(b.lo <= m.omega2 < b.hi for b in brackets)]
     return sorted([*proved, *outside, *polished_modes(piece, brackets)], key=lambda m: m.omega2)
+
+
+def _prove(
+    counter: Counter, windows: list[Window], found: list[Mode]
+) -> tuple[list[Window], list[Mode], list[Mode]]:
+    """The windows' parts that lack modes, the modes found in the other parts, and the rest."""
+    values = np.array([mode.omega2 for mode in found])
+    lacking: list[Window] = []
+    complete: list[Mode] = []
+    rest: list[Mode] = []
+    for window in windows:
+        for part in split(counter, window, 5) if window.count > 20 else [window]:
+            inside = found[slice(*np.searchsorted(values, [part.lo, part.hi]))]
+            (complete if len(inside) == part.count else rest).extend(inside)
+            lacking += [part] * (len(inside) != part.count)
+    return lacking, complete, rest
 
 
 def _joined(parts: list[Window]) -> list[tuple[float, float]]:
