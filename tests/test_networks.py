@@ -260,3 +260,13 @@ def test_reduction_across_a_stack_gives_lapacks_eigenvalues(size):
     )
     stack = entries + entries.conj().transpose(0, 2, 1)
     assert_allclose(hermitian_eigenvalues(stack.copy()), np.linalg.eigvalsh(stack), atol=1e-13)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_core_held_by_an_inerter_alone_adds_to_the_long_waves_mass(solver):
+    config = scalar_network(
+        [[1]], {"a": 1, "b": 1}, [("a", "a", [1], 1), ("a", "b", [0], 0)], ["b"]
+    )
+    config["cell"]["spring"][1]["inertance"] = 1
+    summary = mlattice.bands(design(config), solver=solver).summary
+    assert summary["long_wave_speeds"][0]["speeds"] == pytest.approx([0, 1.5**-0.5])

@@ -24,14 +24,14 @@ def draw_meff(figure: Figure, summary: Mapping[str, Any], frequency: Array, valu
     real = "Re " if np.iscomplexobj(mass) else ""
     single = len(names) == 1
     panels.append(
-        (f"{real}$M_\\mathrm{{eff}}$" if single else f"{real}Eigen-masses", list(eigenmasses))
+        (f"{real}$M_\\mathrm{{eff}}$" if single else f"{real}eigen-masses", list(eigenmasses))
     )
     pairs = [(i, j) for i in range(len(names)) for j in range(i, len(names))]
     labels = [literal(f"{names[i]}, {names[j]}") for i, j in pairs] if not single else [None]
     even = (mass + np.swapaxes(mass, 1, 2)) / 2
     if 1 < len(names) <= MOST_ENTRIES:
         entries = [(label, even[:, i, j].real) for label, (i, j) in zip(labels, pairs, strict=True)]
-        panels.append((f"{real}Entries of $M_\\mathrm{{eff}}$", entries))
+        panels.append((f"{real}entries of $M_\\mathrm{{eff}}$", entries))
     if real and len(names) <= MOST_ENTRIES:
         entries = [(label, even[:, i, j].imag) for label, (i, j) in zip(labels, pairs, strict=True)]
         panels.append(("Im $M_\\mathrm{eff}$", entries))
@@ -54,7 +54,7 @@ def draw_meff(figure: Figure, summary: Mapping[str, Any], frequency: Array, valu
             style = "-" if label is None else LINES[index % len(LINES)]
             axes.plot(frequency, curve, style, color=colour, label=label)
         _limit(axes, np.array([curve for _, curve in curves]), typical)
-        axes.set_ylabel(f"{name} (mass)")
+        axes.set_ylabel(f"{name[0].upper()}{name[1:]} (mass)")
     for mode in summary["hidden_modes"] or ():
         column[0].axvline(mode, color=GREY, linestyle=":", linewidth=1, label="hidden mode")
     if not real:

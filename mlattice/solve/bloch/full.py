@@ -40,9 +40,10 @@ class FullSpectrum(Spectrum):
         def solve(batch: slice) -> None:
             if self._standard is None:
                 found = self._general(q[batch], vectors=False).values
+            elif not many:
+                found = self._rounded(np.linalg.eigvalsh(self._matrices(q[batch])))
             elif real is None:
-                solver = hermitian_eigenvalues if many else np.linalg.eigvalsh
-                found = self._rounded(solver(self._matrices(q[batch])))
+                found = self._rounded(hermitian_eigenvalues(self._matrices(q[batch])))
             else:
                 found = self._rounded(np.linalg.eigvalsh(real.at(q[batch])))
             values[batch] = found[:, : self.count]

@@ -193,6 +193,10 @@ class ReducedSpectrum(Spectrum):
             np.put_along_axis(modal, part.border, null[:, size:], axis=1)
             shapes[np.ix_(~self.lattice.inner, part.rows)] = null[:, :size].T
             shapes[np.ix_(self.lattice.inner, part.rows)] = self._shapes @ modal.T
+        # A floppy inner mode is a root at zero by itself, even where its mass couples outwards.
+        floppy = self._shapes[:, self._springs == 0][:, : len(roots)]
+        shapes[:, : floppy.shape[1]] = 0
+        shapes[self.lattice.inner, : floppy.shape[1]] = floppy
         shapes /= np.sqrt(np.einsum("ij,ij->j", shapes.conj(), mass @ shapes).real)
         for group in groups:
             gram = adjoint(shapes[:, group]) @ mass @ shapes[:, group]

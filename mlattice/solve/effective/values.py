@@ -95,7 +95,7 @@ def lossless_poles(cell: Cell) -> Array:
         masses = parts["mass"].inner
         inverse = np.linalg.eigvals(np.linalg.solve(springs + shift * masses, masses))
         kept = np.argsort(-np.abs(inverse))[: int(cell.modes.masses.sum())]
-        return np.sort(1 / inverse[kept] - shift)
+        return np.asarray(np.sort(1 / inverse[kept] - shift))
     strength = diagonal(np.asarray(losses))
     untouched = strength <= 1e-14 * strength.max(initial=0)
     return np.asarray(cell.modes.springs[untouched & ~cell.hidden & (cell.modes.masses > 0)])
