@@ -270,3 +270,19 @@ def test_core_held_by_an_inerter_alone_adds_to_the_long_waves_mass(solver):
     config["cell"]["spring"][1]["inertance"] = 1
     summary = mlattice.bands(design(config), solver=solver).summary
     assert summary["long_wave_speeds"][0]["speeds"] == pytest.approx([0, 1.5**-0.5])
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_pocket_beside_a_level_ridge_of_the_grid_is_found(solver):
+    springs = [
+        {"from": "a", "to": "b", "offset": [0, 0], "matrix": [[2, 0], [0, 2]]},
+        {"from": "a", "to": "c", "offset": [0, 0], "matrix": [[1, 0], [0, 0]]},
+        {"from": "a", "to": "b", "offset": [1, 0], "matrix": [[1, 1], [1, 1]]},
+        {"from": "a", "to": "b", "offset": [0, 1], "matrix": [[2, 0], [0, 2]]},
+    ]
+    config = scalar_network([[1, 0], [0, 1]], {"a": 1, "b": 2, "c": 1}, [], ["c"])
+    config["cell"] |= {"dofs": ["u", "v"], "spring": springs}
+    best = scipy.optimize.minimize(lambda q: network_bands(config, q)[4], [0.25, 0.51], tol=1e-12)
+    assert best.fun < network_bands(config, [0.25, 0.5])[4] - 1e-3
+    gap = mlattice.bands(design(config), solver=solver, points=5).summary["gaps"][0]
+    assert gap["hi"] == pytest.approx(best.fun, rel=1e-10)

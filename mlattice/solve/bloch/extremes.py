@@ -9,8 +9,8 @@ from mlattice.progress import listening
 from mlattice.solve.bloch.climb import climb
 from mlattice.solve.bloch.spectrum import Spectrum
 
-MOST_STARTS = 6
-"""Distinct local extrema of one band on the grid that are refined."""
+MOST_PEAKS, MOST_SHOULDERS = 6, 3
+"""How many distinct starts of each kind are climbed for one band."""
 
 LOW, HIGH = 0, 1
 SIGNS = np.array([-1.0, 1.0])
@@ -125,30 +125,36 @@ class Extremes:
     def _starts(
         self, heights: Array, goals: Array | float, skip: Array | None
     ) -> tuple[Array, Array]:
-        """Local maxima of each column on the grid that could reach its goal, and their columns."""
+        """Grid points from which each column of `heights` could reach its goal, and the columns.
+
+        They are the grid's own peaks, and points beside which a parabola promises more.
+        """
         axes = tuple(range(heights.ndim - 1))
-        highest, lowest = heights, heights
-        for axis in axes:
-            rolled = [(np.roll(highest, by, axis), np.roll(lowest, by, axis)) for by in (-1, 1)]
-            highest = np.maximum(highest, np.maximum(rolled[0][0], rolled[1][0]))
-            lowest = np.minimum(lowest, np.minimum(rolled[0][1], rolled[1][1]))
-        drop = heights - lowest
         noise = self.spectrum.resolution(np.abs(heights).max(axis=axes, initial=0))
-        hopeful = (heights >= highest) & (drop > noise) & (heights + 2 * drop >= goals)
+        highest, lowest, promise = heights, heights, heights
+        for axis in axes:
+            highest = np.max([np.roll(highest, by, axis) for by in (-1, 0, 1)], axis=0)
+            lowest = np.min([np.roll(lowest, by, axis) for by in (-1, 0, 1)], axis=0)
+            before, after = np.roll(heights, 1, axis), np.roll(heights, -1, axis)
+            slope, bend = (after - before) / 2, 2 * heights - before - after
+            promise = promise + slope**2 / np.where(bend > np.abs(slope) + noise, 2 * bend, np.inf)
+        drop = heights - lowest
+        peaks = (heights >= highest - noise) & (drop > noise) & (heights + 2 * drop >= goals)
+        shoulders = ~peaks & (promise > goals + noise) & (len(axes) > 1)
         shape = (len(self._grid), heights.shape[-1])
-        hopeful, heights = hopeful.reshape(shape), heights.reshape(shape)
-        if skip is not None:
-            hopeful &= ~skip[:, None]
+        promise = promise.reshape(shape)
         rows: list[int] = []
         columns: list[int] = []
-        for column in np.flatnonzero(hopeful.any(axis=0)):
-            found = np.flatnonzero(hopeful[:, column])
-            found = found[np.argsort(-heights[found, column], kind="stable")]
-            # Copies of one peak under the lattice's symmetry have one height.
-            distinct = np.r_[True, -np.diff(heights[found, column]) > noise[column]]
-            chosen = found[distinct][:MOST_STARTS].tolist()
-            rows += chosen
-            columns += [int(column)] * len(chosen)
+        for kind, most in ((peaks, MOST_PEAKS), (shoulders, MOST_SHOULDERS)):
+            hopeful = kind.reshape(shape) & (True if skip is None else ~skip[:, None])
+            for column in np.flatnonzero(hopeful.any(axis=0)).tolist():
+                found = np.flatnonzero(hopeful[:, column])
+                found = found[np.argsort(-promise[found, column], kind="stable")]
+                # Copies of one peak under the lattice's symmetry promise the same.
+                distinct = np.r_[True, -np.diff(promise[found, column]) > noise[column]]
+                chosen = found[distinct][:most].tolist()
+                rows += chosen
+                columns += [column] * len(chosen)
         return self._grid[np.array(rows, dtype=int)], np.array(columns, dtype=int)
 
     def _record(self, points: Array, values: Array) -> None:
