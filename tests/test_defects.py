@@ -222,3 +222,8 @@ def test_range_limits_the_modes_and_keeps_their_gaps(solver):
     assert (
         mlattice.defects(shipped("defect-bond"), solver=solver, range=(1, 2)).summary["modes"] == []
     )
+
+
+def test_range_typed_from_a_printed_gap_edge_takes_in_no_band_mode():
+    loaded = shipped("chain-beta-1.3", {"finite.cells": 10**9})
+    assert mlattice.defects(loaded, range=(3.244672809, 3.804250971)).summary["modes"] == []

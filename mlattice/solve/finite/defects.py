@@ -153,7 +153,7 @@ def _windows(counter: Counter, spectrum: Spectrum, stops: list[Gap]) -> list[Win
     widest = np.diff(edges) / 3
     margins = np.minimum(np.maximum(ON_EDGE * edges, 4 * noise), widest)
     # A grounded lattice's lowest gap has no band below it, and includes ω = 0.
-    inward = np.array([[1 if gap.lo.q is not None else -1, -1] for gap in stops]).reshape(-1, 2)
+    inward = np.array([[-1 if gap.lo == Edge(0.0) else 1, -1] for gap in stops]).reshape(-1, 2)
     below, doubtful = np.zeros(edges.shape, dtype=np.int64), np.ones(edges.shape, dtype=bool)
     while doubtful.any():
         counts = counter((edges + inward * margins)[doubtful])
