@@ -31,6 +31,10 @@ class Unit:
         """A frequency with its unit, for a caption."""
         return f"ω² = {frequency:.6g}" if self.radians is None else f"{frequency:.6g} {self.name}"
 
+    def about(self, omega2: float) -> str:
+        """An ω² in this unit to two digits, for a note."""
+        return self.quantity(float(f"{self.value(omega2):.2g}"))
+
     def span(self, ends: tuple[float, float] | None) -> tuple[float, float] | None:
         """A range in this unit as ω²."""
         return ends and (self.omega2(ends[0]), self.omega2(ends[1]))

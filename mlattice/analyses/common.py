@@ -31,7 +31,12 @@ Drawing: TypeAlias = Callable[["Figure"], None]
 
 @contextmanager
 def analysing(
-    design: Design, command: str, *, periodic: bool = False, symmetric: bool = False
+    design: Design,
+    command: str,
+    *,
+    periodic: bool = False,
+    symmetric: bool = False,
+    lone_modes: bool = False,
 ) -> Iterator[Lattice]:
     """Check what the command needs of the lattice, and place any fault in the config."""
     lattice = design.compiled.built.lattice
@@ -46,7 +51,7 @@ def analysing(
                 "frequencies real and modes countable",
                 "remove odd = true, or use meff, bands, attenuation or response",
             )
-        require_solvable(lattice, lone_modes=command in ("meff", "modes"))
+        require_solvable(lattice, lone_modes=lone_modes)
         yield lattice
 
 
@@ -88,7 +93,7 @@ def finish(
     whole |= {"damped": built.lattice.damped, **summary}
     whole["notes"] = [*built.notes, *accuracy_notes(built.lattice), *notes]
     if built.unsure:
-        limit = design.scale.quantity(float(f"{design.scale.value(built.unsure):.2g}"))
+        limit = design.scale.about(built.unsure)
         whole["notes"].append(
             f"Do not trust frequencies, gaps or speeds below about {limit}: the stiffness has too "
             "few digits, and rigid modes are mixed with elastic ones. Export 12 digits or more."

@@ -63,7 +63,7 @@ def meff(
         "meff", MeffTable, at=at, method=method, range=range, points=points
     )
     unit, force = design.scale, design.compiled.force
-    with analysing(design, "meff") as lattice:
+    with analysing(design, "meff", lone_modes=True) as lattice:
         outer = [dof.name for dof in lattice.dofs if not dof.inner]
         count = table.points or (
             1000 if len(outer) <= FULL_COLUMNS else 200 if len(outer) <= 100 else 20

@@ -30,7 +30,7 @@ def modes(
     """The modes of the [finite] piece, else of one free cell: all, the lowest, or a range."""
     design, table = design.options("modes", ModesTable, lowest=lowest, range=range)
     unit = design.scale
-    with analysing(design, "modes", symmetric=True) as lattice:
+    with analysing(design, "modes", symmetric=True, lone_modes=True) as lattice:
         piece = piece_of(design, "modes", lone=True)
         found = natural_modes(piece, table.lowest, unit.span(table.range))
     frequencies = unit.from_omega2(np.array([mode.omega2 for mode in found.modes]))
@@ -46,7 +46,7 @@ def modes(
     }
     notes = undamped_note(lattice, "the frequencies and shapes")
     if unsure := unsure_below(lattice, found.modes):
-        limit = unit.quantity(float(f"{unit.value(unsure):.2g}"))
+        limit = unit.about(unsure)
         notes.append(
             f"Round-off may spoil frequencies below about {limit}, "
             "and a zero among them need not be a rigid mode."

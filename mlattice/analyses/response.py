@@ -79,7 +79,7 @@ def response(
         entries, shapes = _points(responder, asked, unit)
         reverse = None
         if lattice.odd:
-            backwards = Responder(piece, replace(drive, source=drive.probe, probe=drive.source))
+            backwards = Responder(piece, drive.swapped)
             reverse, back = backwards(curve.omega2), backwards(unit.to_omega2(asked), pivoted=True)
             for entry, value, level in zip(entries, back.displacement, back.level, strict=True):
                 entry |= {
@@ -221,9 +221,7 @@ def _is_reciprocal(responder: Responder, omega2: Array) -> bool:
     """Whether a force at either point moves the other alike (Maxwell and Betti)."""
     drive, sample = replace(responder.drive, imposed=False), omega2[:: max(1, len(omega2) // 16)]
     there = Responder(responder.piece, drive)(sample)
-    back = Responder(responder.piece, replace(drive, source=drive.probe, probe=drive.source))(
-        sample
-    )
+    back = Responder(responder.piece, drive.swapped)(sample)
     both = np.isfinite(there.level) & np.isfinite(back.level)
     apart = np.abs(there.level[both] - back.level[both]) + np.abs(
         np.exp(1j * there.phase[both]) - np.exp(1j * back.phase[both])

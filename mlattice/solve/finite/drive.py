@@ -18,3 +18,7 @@ class Drive:
     source: Point
     probe: Point
     imposed: bool = False
+
+    @property
+    def swapped(self) -> "Drive":
+        return Drive(self.probe, self.source, self.imposed)
