@@ -225,10 +225,12 @@ class Lattice:
         rows, columns, values = _joined(parts, 3)
         return from_triplets(rows, columns, values, self.size)
 
-    def cut_free(self, kind: Kind) -> Array:
-        """A term of an assembled cell as it was given, with both its faces, but dense."""
-        own = (e.matrices[kind] for e in self.elements if kind in e.matrices and not e.macro)
-        return np.asarray(sum(map(dense, own)))
+    def cut_free(self, kind: Kind) -> Matrix:
+        """A term of an assembled cell as it was given, with all its faces."""
+        first, *others = (
+            e.matrices[kind] for e in self.elements if kind in e.matrices and not e.macro
+        )
+        return sum(others, first)
 
     @property
     def cut_free_dofs(self) -> Array:

@@ -1,7 +1,7 @@
 """Cells given as matrices: the paper's general system, and finite-element periods."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,27 +33,50 @@ def matrix_cell(
     )
 
 
+@dataclass(frozen=True)
+class Pairing:
+    """Which rows of a mesh are one DOF, seen from the cells that share it.
+
+    Row i is the DOF of row `masters[i]`, which is its own master, in the cell at `offsets[i]`.
+    Offsets are 0 or 1, and over the rows of one DOF the least along each vector is 0.
+    """
+
+    masters: Array
+    offsets: Array
+
+    @classmethod
+    def of_faces(cls, size: int, left: Sequence[int], right: Sequence[int]) -> "Pairing":
+        """A period whose right face is the left face of the next."""
+        masters, offsets = np.arange(size), np.zeros((size, 1), dtype=int)
+        masters[list(right)], offsets[list(right)] = left, 1
+        return cls(masters, offsets)
+
+    @property
+    def shared(self) -> Array:
+        """A mask of the rows on the faces."""
+        return np.asarray(np.bincount(self.masters)[self.masters] > 1)
+
+
 def element_period(
     matrices: Mapping[Kind, Matrix],
     dofs: Sequence[Dof],
-    faces: tuple[Sequence[int], Sequence[int]],
-    length: float,
+    pairing: Pairing,
+    vectors: Array,
     *,
     split: bool,
 ) -> Lattice:
-    """A period whose right face is the left face of the next (the wave finite element method)."""
-    left, right = faces
-    on_faces = {*left, *right}
-    kept = [*left, *(row for row in range(len(dofs)) if row not in on_faces)]
+    """A meshed cell that shares its faces with its neighbours (the wave finite element method).
+
+    Its DOFs are the masters: those on the faces, which are outer, and then the others.
+    """
+    inner, own = ~pairing.shared, pairing.masters == np.arange(len(dofs))
+    kept = np.r_[np.flatnonzero(own & ~inner), np.flatnonzero(inner)]
     place = np.zeros(len(dofs), dtype=int)
     place[kept] = np.arange(len(kept))
-    place[list(right)] = np.arange(len(right))
-    offsets = np.zeros((len(dofs), 1), dtype=int)
-    offsets[list(right)] = 1
     return Lattice(
-        tuple(replace(dofs[row], inner=row not in on_faces) for row in kept),
-        _elements(matrices, place, offsets, place >= len(left), split),
-        np.array([[length]]),
+        tuple(replace(dofs[row], inner=bool(inner[row])) for row in kept.tolist()),
+        _elements(matrices, place[pairing.masters], pairing.offsets, inner, split),
+        vectors,
         shared_faces=True,
         assembled=True,
     )

@@ -54,7 +54,7 @@ def total_mass(lattice: Lattice, by_direction: dict[str, float]) -> float | None
     if any(dof.axis for dof in lattice.dofs):
         moving = {dof.direction for dof in lattice.dofs if dof.axis and not dof.rotation}
         return max((by_direction[way] for way in moving), default=None)
-    stiffness, mass = lattice.cut_free("stiffness"), lattice.cut_free("mass")
+    stiffness, mass = dense(lattice.cut_free("stiffness")), dense(lattice.cut_free("mass"))
     if len(spring_networks(stiffness)) == 1:
         return float(mass.sum())
     rigid, found = _translations(lattice, stiffness, mass)
@@ -91,7 +91,7 @@ def rigid_modes(lattice: Lattice) -> int:
 
 def free_rigid_modes(lattice: Lattice) -> int:
     """The same for the matrices of a `matrices` cell as they were given, joined to nothing."""
-    stiffness, mass = lattice.cut_free("stiffness"), lattice.cut_free("mass")
+    stiffness, mass = dense(lattice.cut_free("stiffness")), dense(lattice.cut_free("mass"))
     return len(_null_space(lattice, stiffness, diagonal(stiffness), diagonal(mass)).T)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from mlattice.errors import SelfCheckError
 from mlattice.numerics.arrays import Array, adjoint
+from mlattice.numerics.matrices import dense
 from mlattice.progress import tracked
 from mlattice.solve.bloch.gaps import Gap
 from mlattice.solve.bloch.spectrum import Spectrum
@@ -71,7 +72,7 @@ class _Loops:
     def _overlaps_over_element(self, q: Array, shapes: Array) -> Array:
         """Over a finite-element period with both its faces, so that a mirror maps it to itself."""
         elements = self._spectrum.lattice.elements
-        mass = self._spectrum.lattice.cut_free("mass")
+        mass = dense(self._spectrum.lattice.cut_free("mass"))
         turns = np.exp(2j * np.pi * np.outer(q, elements[0].offsets[:, 0]))
         whole = shapes[:, elements[0].dofs] * turns[:, :, None]
         momenta = np.moveaxis(np.tensordot(mass, whole[1:], (1, 1)), 0, 1)

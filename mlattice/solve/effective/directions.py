@@ -7,6 +7,7 @@ import numpy as np
 
 from mlattice.numerics.arrays import Array, scaled, unit_scaling
 from mlattice.numerics.dense_eigen import raw_modes, weighted_eigh
+from mlattice.numerics.matrices import dense
 from mlattice.solve.effective.cell import CondensedCell
 from mlattice.solve.translations import (
     MOST_TRANSLATIONS,
@@ -133,7 +134,7 @@ def _grounded_networks(cell: CondensedCell, free: list[Array]) -> list[Array]:
     """In a cell of plain springs, each connected part moves along one line: those not `free`."""
     lattice = cell.lattice
     outer, found = np.flatnonzero(~lattice.inner), list[Array]()
-    for part in spring_networks(lattice.cut_free("stiffness")):
+    for part in spring_networks(dense(lattice.cut_free("stiffness"))):
         moved = np.isin(outer, lattice.cut_free_dofs[part])
         if moved.any() and not any((moved & other).any() for other in free + found):
             found.append(moved)
@@ -161,7 +162,7 @@ def _is_rotation(cell: CondensedCell, uniform: Array, translating: Array) -> boo
     Turning every node of a beam alike bends it only until its ends may move up and down.
     """
     lattice = cell.lattice
-    whole, dofs = lattice.cut_free("stiffness"), lattice.cut_free_dofs
+    whole, dofs = dense(lattice.cut_free("stiffness")), lattice.cut_free_dofs
     inner = lattice.inner[dofs]
     # The static stiffness of the cell cut free, in which each face has its own DOFs.
     held = cell.modes.stiffnesses > 0

@@ -24,7 +24,7 @@ from mlattice.config.problems import Problems, fault, plural
 from mlattice.config.schema.cells import ChainTable, MatricesCell
 from mlattice.errors import InputError
 from mlattice.model.lattice import Dof
-from mlattice.model.matrix_cell import element_period, matrix_cell
+from mlattice.model.matrix_cell import Pairing, element_period, matrix_cell
 from mlattice.numerics.matrices import filled_rows, submatrix, zero_matrix
 from mlattice.numerics.tolerances import ROUNDOFF
 from mlattice.solve.rounding import relative_rounding
@@ -127,7 +127,8 @@ def _assemble(
     terms = unrounded_terms(given, cell.loss_factor, faces)
     kept = with_axes([replace(dofs[row], inner=n >= len(outer)) for n, row in enumerate(order)])
     if left:
-        lattice = element_period(terms.matrices, kept, faces, cell.length or 1.0, split=split)
+        pairing, vectors = Pairing.of_faces(len(kept), *faces), np.array([[cell.length or 1.0]])
+        lattice = element_period(terms.matrices, kept, pairing, vectors, split=split)
     else:
         links = None if chain is None else build_chain(chain, len(outer), len(order), twist=False)
         lattice = matrix_cell(terms.matrices, kept, links, split=split)
