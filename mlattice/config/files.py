@@ -15,6 +15,7 @@ from mlattice.numerics.matrices import triplets
 if TYPE_CHECKING:
     from mlattice.formats.matrices import MatrixFile
     from mlattice.formats.measured.recording import Recording
+    from mlattice.formats.positions import Places
     from mlattice.formats.tables import NumberTable
 
 
@@ -34,6 +35,7 @@ class Files:
         self._absolute = folder.absolute()
         self.held: dict[str, HeldFile] = {}
         self._matrices: dict[tuple[str, str | None, bool], MatrixFile] = {}
+        self._places: dict[str, Places] = {}
         self._tables: dict[str, NumberTable] = {}
         self._recordings: dict[str, Recording] = {}
 
@@ -43,6 +45,7 @@ class Files:
             return self
         files = copy.copy(self)
         files.held, files._matrices = {**self.held, **more}, dict(self._matrices)
+        files._places = dict(self._places)
         return files
 
     def path(self, written: str) -> Path:
@@ -62,6 +65,14 @@ class Files:
                 Path(label), name=name, max_size=max_size, mirror=mirror, data=data
             )
         return self._matrices[key]
+
+    def places(self, written: str) -> "Places":
+        if written not in self._places:
+            from mlattice.formats.positions import read_places
+
+            label, data = self.held.get(written) or (self.path(written), None)
+            self._places[written] = read_places(Path(label), data=data)
+        return self._places[written]
 
     def table(self, written: str) -> "NumberTable":
         if written not in self._tables:
@@ -95,6 +106,10 @@ class Files:
         for key, matrix in self._matrices.items():
             facts = matrix.labels, matrix.digits, matrix.values.shape
             yield key, _hash(facts, *triplets(matrix.values))
+        for written, places in self._places.items():
+            columns = places.coordinates, places.nodes, places.directions
+            known = places.axes, [column is None for column in columns]
+            yield (written, "places"), _hash(known, *(c for c in columns if c is not None))
         for written, table in self._tables.items():
             yield (written, "table"), _hash(table.headers, table.values)
         for written, recording in self._recordings.items():

@@ -7,6 +7,7 @@ from mlattice.config.cells.built import require_size
 from mlattice.config.factors import LARGEST_FACTOR, factors
 from mlattice.config.files import Files
 from mlattice.config.problems import Key, Problems, brief, fault, plural, suggest
+from mlattice.config.schema.cells import MOST_DOFS, MOST_MATRIX_ROWS
 from mlattice.config.schema.finite import PERIODIC, DefectTable, FiniteTable, PlaceTable
 from mlattice.model.lattice import Lattice, Tag, node_tag, spring_tag
 from mlattice.model.piece import Defect, Piece, Section, Side
@@ -58,7 +59,8 @@ def build_piece(
     if sections:
         if not _has(lattice, Tag.BOND):
             raise fault(("finite", "section"), "needs a [chain]", "use ranges of defects instead")
-        require_size(piece.repeat * lattice.size, ("finite", "section"), "a common period")
+        most = MOST_MATRIX_ROWS if lattice.assembled else MOST_DOFS
+        require_size(piece.repeat * lattice.size, ("finite", "section"), "a common period", most)
     if sides[0] is None and not sections and cells[0] % piece.repeat:
         cause = f"is {cells[0]}, so a pattern of {piece.repeat} does not close the ring"
         raise fault(("finite", "cells"), cause, f"give a multiple of {piece.repeat}")

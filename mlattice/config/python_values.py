@@ -15,14 +15,14 @@ from numpy.typing import ArrayLike
 
 from mlattice.config.files import HeldFile
 from mlattice.config.problems import Key, brief, dotted
-from mlattice.config.schema.cells import MatricesCell
+from mlattice.config.schema.cells import MATRIX_KEYS
 from mlattice.errors import InputError, Problem
 from mlattice.numerics.arrays import Array
 
 INLINE_ROWS = 12
 """A dense, real matrix of up to this size is written into the config itself."""
 
-_MATRIX_KEY = re.compile(rf"(?:^|\.)cell\.({'|'.join(MatricesCell.data_files)})(?:\.\d+)?$")
+_MATRIX_KEY = re.compile(rf"(?:^|\.)cell\.({'|'.join(MATRIX_KEYS)})(?:\.\d+)?$")
 """A matrix of the cell, or one of the list that a sweep gives for it."""
 
 

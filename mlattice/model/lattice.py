@@ -35,7 +35,7 @@ def spring_tag(name: str) -> str:
     return f"spring:{name}"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Dof:
     """One degree of freedom of a cell."""
 
@@ -90,7 +90,7 @@ class Lattice:
     period. A finite piece then ends on one more face."""
     assembled: bool = False
     """Whether the cell came as assembled matrices. Its elements are then no single springs or
-    masses, and its DOFs have no positions."""
+    masses, and its DOFs have positions only if the config gave them."""
     precision: float = 0.0
     """Relative rounding of the data, where they come from a file."""
     roundoff: float = ROUNDOFF

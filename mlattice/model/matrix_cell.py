@@ -51,6 +51,26 @@ class Pairing:
         masters[list(right)], offsets[list(right)] = left, 1
         return cls(masters, offsets)
 
+    @classmethod
+    def of_nothing(cls, size: int) -> "Pairing":
+        """A cell that shares no row."""
+        return cls(np.arange(size), np.zeros((size, 0), dtype=int))
+
+    def on_any_image(self, mask: Array) -> Array:
+        """A mask of the rows whose DOF has some row in `mask`."""
+        return np.asarray(np.bincount(self.masters, mask, len(mask))[self.masters] > 0)
+
+    def among(self, rows: Array) -> "Pairing":
+        """The pairing of these rows, in this order. With a row, they hold all of its DOF."""
+        place = np.zeros(len(self.masters), dtype=int)
+        place[rows] = np.arange(len(rows))
+        return Pairing(place[self.masters[rows]], self.offsets[rows])
+
+    @property
+    def own(self) -> Array:
+        """A mask of the masters."""
+        return np.asarray(self.masters == np.arange(len(self.masters)))
+
     @property
     def shared(self) -> Array:
         """A mask of the rows on the faces."""
@@ -69,12 +89,15 @@ def element_period(
 
     Its DOFs are the masters: those on the faces, which are outer, and then the others.
     """
-    inner, own = ~pairing.shared, pairing.masters == np.arange(len(dofs))
+    inner, own = ~pairing.shared, pairing.own
     kept = np.r_[np.flatnonzero(own & ~inner), np.flatnonzero(inner)]
     place = np.zeros(len(dofs), dtype=int)
     place[kept] = np.arange(len(kept))
+    masters = zip(map(dofs.__getitem__, kept.tolist()), inner[kept].tolist(), strict=True)
     return Lattice(
-        tuple(replace(dofs[row], inner=bool(inner[row])) for row in kept.tolist()),
+        tuple(
+            dof if dof.inner == inside else replace(dof, inner=inside) for dof, inside in masters
+        ),
         _elements(matrices, place[pairing.masters], pairing.offsets, inner, split),
         vectors,
         shared_faces=True,

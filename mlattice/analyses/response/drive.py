@@ -3,7 +3,7 @@
 import numpy as np
 
 from mlattice.analyses.response import ProbeTable, ResponseTable
-from mlattice.config.cells.built import Built
+from mlattice.config.cells.built import Built, Located
 from mlattice.config.piece import require_inside
 from mlattice.config.problems import Key, brief, fault, suggest
 from mlattice.model.piece import Piece
@@ -21,17 +21,17 @@ def build_drive(table: ResponseTable, built: Built, piece: Piece) -> Drive:
 
 def _point(table: ProbeTable | None, name: str, built: Built, piece: Piece, dof: int) -> Point:
     key, table = ("response", name), table or ProbeTable.model_construct()
-    offset = 0
+    offset = np.zeros(len(piece.cells), dtype=int)
     if table.dof is not None or table.node is not None:
-        offset, dof = _dof(table, key, built)
+        offset[:], dof = _dof(table, key, built)
     elif name == "probe" and table.cell is None:
-        offset = int(piece.has_end_face and not piece.lattice.inner[dof])
+        offset[:] = int(piece.has_end_face and not piece.lattice.inner[dof])
     cell = table.cell
     if cell is None:
         cell = [1] * len(piece.cells) if name == "drive" else list(piece.cells)
     elif not piece.cells and cell == [1]:
         cell = []
-    on_face = not (offset or piece.lattice.inner[dof])
+    on_face = not (offset.any() or piece.lattice.inner[dof])
     require_inside(cell, piece.slots if on_face else piece.cells, (*key, "cell"))
     place = np.array(cell, dtype=int) - 1 + offset
     if piece.rows(place, np.array(dof)) < 0 and table.cell is None:
@@ -41,15 +41,16 @@ def _point(table: ProbeTable | None, name: str, built: Built, piece: Piece, dof:
     return Point(tuple((place % piece.slots).astype(int).tolist()), dof)
 
 
-def _dof(table: ProbeTable, key: Key, built: Built) -> tuple[int, int]:
+def _dof(table: ProbeTable, key: Key, built: Built) -> Located:
     """The cell offset and number of the DOF that a drive or probe names."""
     dofs = built.lattice.dofs
-    known = {dof.name: (0, index) for index, dof in enumerate(dofs)}
+    home = (0,) * built.lattice.dimensions
+    known = {dof.name: (home, index) for index, dof in enumerate(dofs)}
     aliases = {f"{dof.node}.{dof.direction}": known[dof.name] for dof in dofs}
     # A direction alone means that of the first outer node.
     for dof in sorted(dofs, key=lambda dof: dof.inner):
         aliases.setdefault(dof.direction, known[dof.name])
-    aliases |= {str(index + 1): (0, index) for index in range(len(dofs))}
+    aliases |= {str(index + 1): (home, index) for index in range(len(dofs))}
     name = str(table.dof)
     if table.node is not None:
         name = f"{table.node}.{dofs[0].direction if table.dof is None else table.dof}"

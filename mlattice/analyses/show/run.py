@@ -48,10 +48,11 @@ def show(design: Design) -> Model:
 def _dofs(built: Built) -> list[DofEntry]:
     """A matrix's DOFs go by their rows in the file, whatever their order in the model."""
     numbers = {at: int(name) for name, at in built.rows.items() if name.isdecimal()}
+    home = (0,) * built.lattice.dimensions
     entries: list[DofEntry] = []
     for index, dof in enumerate(built.lattice.dofs):
-        known = numbers.get((0, index), index + 1), dof.name, dof.inner
-        right = numbers.get((1, index))
+        known = numbers.get((home, index), index + 1), dof.name, dof.inner
+        right = numbers.get(((1,), index))
         entries.append(
             PeriodDofEntry(*known, right) if built.lattice.shared_faces else DofEntry(*known)
         )

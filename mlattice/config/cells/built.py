@@ -1,10 +1,30 @@
 """What building a cell gives."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
 
 from mlattice.config.problems import Key, fault
 from mlattice.config.schema.cells import MOST_DOFS
 from mlattice.model.lattice import Lattice
+from mlattice.numerics.arrays import Array
+
+Located: TypeAlias = tuple[tuple[int, ...], int]
+"""A cell offset, with a number for each vector, and a DOF of that cell."""
+
+
+@dataclass(frozen=True)
+class Numbering:
+    """Where the rows of a cell's files went. It lists those that can move, as `cut_free` does."""
+
+    rows: Array
+    """In the files, from 0."""
+    dofs: Array
+    offsets: Array
+    names: Sequence[str]
+    aliases: Sequence[str]
+    """`node.direction`, where the nodes are known. Else there are none."""
 
 
 @dataclass(frozen=True)
@@ -14,13 +34,25 @@ class Built:
     """What was done to the input, for every summary to repeat."""
     fixed: tuple[str, ...] = ()
     """The names of the DOFs that were clamped and left out."""
-    rows: dict[str, tuple[int, int]] = field(default_factory=dict)
-    """For matrices: each DOF's name and row number, with its cell offset and DOF in the model."""
+    numbering: Numbering | None = None
+    """For matrices."""
     unsure: float = 0.0
     """The ω² up to which the files' few digits may spoil the results."""
 
+    @cached_property
+    def rows(self) -> dict[str, Located]:
+        """For matrices: each row's name and number, with its cell offset and DOF in the model."""
+        if (known := self.numbering) is None:
+            return {}
+        places = list(zip(map(tuple, known.offsets.tolist()), known.dofs.tolist(), strict=True))
+        rows = dict(zip(known.names, places, strict=True))
+        rows.update(zip(map(str, (known.rows + 1).tolist()), places, strict=True))
+        for index in known.rows.argsort().tolist() if known.aliases else ():
+            rows.setdefault(known.aliases[index], places[index])
+        return rows
 
-def require_size(dofs: int, key: Key, what: str = "a cell") -> None:
-    if dofs > MOST_DOFS:
-        cause = f"gives {what} of {dofs:,} DOFs, and the limit is {MOST_DOFS:,}"
+
+def require_size(dofs: int, key: Key, what: str = "a cell", most: int = MOST_DOFS) -> None:
+    if dofs > most:
+        cause = f"gives {what} of {dofs:,} DOFs, and the limit is {most:,}"
         raise fault(key, cause, "use fewer masses, or reduce the model first")

@@ -7,7 +7,7 @@ import numpy as np
 from mlattice.config.cells.built import require_size
 from mlattice.config.cells.checks import require_semidefinite, square, symmetric
 from mlattice.config.problems import Key, Problems, fault, plural
-from mlattice.config.schema.cells import ChainTable, ChiralSpring, SpringTable
+from mlattice.config.schema.cells import MOST_DOFS, ChainTable, ChiralSpring, SpringTable
 from mlattice.errors import InputError
 from mlattice.model.springs import Chain, Spring
 from mlattice.numerics.arrays import Array
@@ -97,7 +97,9 @@ def _chiral(table: ChiralSpring, k: float, kt: float, key: Key) -> Array:
     return np.array([[k, kc], [kc, kt]])
 
 
-def build_chain(table: ChainTable, outer: int, dofs: int, *, twist: bool) -> Chain:
-    require_size(dofs * len(table.pattern), ("chain", "pattern"), "a period")
+def build_chain(
+    table: ChainTable, outer: int, dofs: int, *, twist: bool, most: int = MOST_DOFS
+) -> Chain:
+    require_size(dofs * len(table.pattern), ("chain", "pattern"), "a period", most)
     spring = chiral_spring(table.spring, outer, ("chain", "spring"), twist=twist)
     return Chain(spring, tuple(table.pattern), table.spacing)

@@ -17,7 +17,10 @@ from mlattice.config.schema.values import (
 )
 
 MOST_DOFS = 5000
-"""In a cell, and in a chain's whole period."""
+"""In a cell that is typed into the config, and in the whole period of a chain of such cells."""
+
+MOST_MATRIX_ROWS = 1_000_000
+"""The same for matrices that come from files or arrays."""
 
 MOST_REACH = 16
 
@@ -87,10 +90,13 @@ DIRECTIONS: tuple[str, ...] = get_args(DirectionName)
 Direction = Annotated[DirectionName, choice(*DIRECTIONS)]
 
 
+MATRIX_KEYS = ("stiffness", "mass", "damping")
+
+
 class MatricesCell(Table):
     """A cell given as matrices, inline or from a finite-element program."""
 
-    data_files = ("stiffness", "mass", "damping")
+    data_files = (*MATRIX_KEYS, "positions")
 
     type: Literal["matrices"]
     stiffness: MatrixValue
@@ -98,6 +104,12 @@ class MatricesCell(Table):
     damping: MatrixValue | None = None
     loss_factor: NonNegative = 0.0
     odd: bool = Field(False, description="Allow a stiffness that is not symmetric")
+    vectors: list[list[Number]] | None = Field(
+        None, min_length=1, max_length=3, description="Along which a mesh with positions repeats"
+    )
+    positions: str | None = Field(
+        None, description="A table of x, y, z and direction, or the model's mesh or input file"
+    )
     outer: Selection | None = None
     left: Selection | None = None
     right: Selection | None = None

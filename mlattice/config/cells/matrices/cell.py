@@ -1,11 +1,11 @@
 """The `matrices` cell from its table."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from mlattice.config.cells.built import Built
+from mlattice.config.cells.built import Built, Numbering
 from mlattice.config.cells.checks import refuse_fluid_structure
 from mlattice.config.cells.matrices.exports import (
     EXPORT_ROUNDOFF,
@@ -16,25 +16,35 @@ from mlattice.config.cells.matrices.exports import (
     unrounded_terms,
 )
 from mlattice.config.cells.matrices.given import Given, aligned, read_given, with_shared_evidence
-from mlattice.config.cells.matrices.rows import row_dofs, with_axes
+from mlattice.config.cells.matrices.rows import MatrixRows, matrix_rows
 from mlattice.config.cells.matrices.selection import select
 from mlattice.config.cells.springs import build_chain
 from mlattice.config.files import Files
-from mlattice.config.problems import Problems, fault, plural
-from mlattice.config.schema.cells import ChainTable, MatricesCell
+from mlattice.config.problems import Key, Problems, fault, plural
+from mlattice.config.schema.cells import MATRIX_KEYS, MOST_MATRIX_ROWS, ChainTable, MatricesCell
 from mlattice.errors import InputError
-from mlattice.model.lattice import Dof
 from mlattice.model.matrix_cell import Pairing, element_period, matrix_cell
+from mlattice.numerics.arrays import Array
 from mlattice.numerics.matrices import filled_rows, submatrix, zero_matrix
 from mlattice.numerics.tolerances import ROUNDOFF
 from mlattice.solve.rounding import relative_rounding
 
 
+@dataclass(frozen=True)
+class _Repetition:
+    """How a cell shares its faces. One that shares none has no vectors."""
+
+    pairing: Pairing
+    vectors: Array
+    notes: tuple[str, ...] = ()
+
+
 def build_matrices(
     cell: MatricesCell, chain: ChainTable | None, files: Files, problems: Problems, *, split: bool
 ) -> Built | None:
+    _check_keys(cell, chain, problems)
     given: dict[str, Given] = {}
-    for name in ("stiffness", "mass", "damping"):
+    for name in MATRIX_KEYS:
         if getattr(cell, name) is not None:
             with problems.gather():
                 given |= read_given(cell, name, files)
@@ -50,56 +60,92 @@ def build_matrices(
     given.setdefault("mass", Given(zero_matrix(size)))
     mass = given["mass"]
     refuse_fluid_structure(given["stiffness"].values, mass.values, mirrored=mass.mirrored)
-    dofs, picked = row_dofs(size, labels, cell.directions), dict[str, list[int]]()
+    rows, picked = matrix_rows(size, labels, cell.directions), dict[str, list[int]]()
+    repetition = _Repetition(Pairing.of_nothing(size), np.zeros((0, 1)))
+    if cell.positions is not None and not problems:
+        with problems.gather():
+            rows, repetition = _by_position(cell, rows, given, files)
     for name in ("outer", "left", "right", "fixed"):
         if (items := getattr(cell, name)) is not None:
             with problems.gather():
                 picked[name] = select(items, size, labels, ("cell", name))
-    _check_faces(cell, chain, picked, problems)
-    _check_directions(dofs, picked, problems)
-    held = constrained(cell, given, dofs, {} if problems else picked, chained=chain is not None)
+    _check_faces(rows, picked, problems)
+    if "left" in picked and not problems:
+        faces = Pairing.of_faces(size, picked["left"], picked["right"])
+        repetition = _Repetition(faces, np.array([[cell.length or 1.0]]))
+    held = constrained(
+        cell,
+        given,
+        rows.names,
+        {} if problems else picked,
+        repetition.pairing,
+        chained=chain is not None,
+    )
     for name, matrix in held.given.items():
         with problems.gather():
             held.given[name] = checked(name, matrix, odd=cell.odd)
     if not problems:
-        return _assemble(cell, chain, held, dofs, picked, split)
+        return _assemble(cell, chain, held, rows, picked, repetition, split)
     if chain is not None and (cell.outer is None or "outer" in picked) and cell.left is None:
         with problems.gather():
-            build_chain(chain, len(picked.get("outer", range(size))), size, twist=False)
+            outer = len(picked.get("outer", range(size)))
+            build_chain(chain, outer, size, twist=False, most=MOST_MATRIX_ROWS)
     return None
 
 
-def _check_faces(
-    cell: MatricesCell, chain: ChainTable | None, picked: dict[str, list[int]], problems: Problems
-) -> None:
-    if cell.left is None and cell.right is None:
+def _check_keys(cell: MatricesCell, chain: ChainTable | None, problems: Problems) -> None:
+    """A cell repeats by a chain, by left and right, or by vectors, and by one of them only."""
+    others: dict[Key, object] = {("cell", "outer"): cell.outer, ("chain",): chain}
+    if cell.vectors is not None or cell.positions is not None:
+        if cell.positions is None:
+            fix = 'add positions = "dofs.csv", so that the faces can be paired'
+            problems.add(("cell", "vectors"), "needs positions", fix)
+        others |= {("cell", name): getattr(cell, name) for name in ("left", "right", "length")}
+        if cell.vectors is None:
+            del others["cell", "outer"]
+        way = "positions" if cell.vectors is None else "vectors"
+    elif cell.left is None and cell.right is None:
         if cell.length is not None:
-            problems.add(
-                ("cell", "length"), "needs left and right", "add them, or use chain.spacing"
-            )
+            fix = "add them, or use chain.spacing"
+            problems.add(("cell", "length"), "needs left and right", fix)
         return
-    for name in ("left", "right"):
-        if getattr(cell, name) is None:
-            problems.add(("cell", name), "is missing", "a period needs both left and right")
-    for key, value in ((("cell", "outer"), cell.outer), (("chain",), chain)):
+    else:
+        way = "left and right"
+        for name in ("left", "right"):
+            if getattr(cell, name) is None:
+                problems.add(("cell", name), "is missing", "a period needs both left and right")
+    for key, value in others.items():
         if value is not None:
-            problems.add(key, "does not go with left and right", "remove one or the other")
-    left, right = picked.get("left"), picked.get("right")
+            problems.add(key, f"does not go with {way}", "remove one or the other")
+
+
+def _by_position(
+    cell: MatricesCell, rows: MatrixRows, given: dict[str, Given], files: Files
+) -> tuple[MatrixRows, _Repetition]:
+    """The rows with their places, and the faces that those pair."""
+    from mlattice.config.cells.matrices.pairing import pair_by_position  # these load SciPy
+    from mlattice.config.cells.matrices.positions import in_one_space, placed_rows
+
+    places = files.places(str(cell.positions))
+    rows, vectors = in_one_space(placed_rows(rows, places), places.axes, cell.vectors or [])
+    if not len(vectors):
+        return rows, _Repetition(Pairing.of_nothing(len(rows)), vectors)
+    pairing, notes = pair_by_position(rows, vectors)
+    return rows, _Repetition(pairing, vectors, tuple(notes))
+
+
+def _check_faces(rows: MatrixRows, picked: dict[str, list[int]], problems: Problems) -> None:
+    key, fix = ("cell", "right"), "list matching DOFs in the same order"
+    left, right = picked.get("left", []), picked.get("right", [])
     if left and right and len(left) != len(right):
-        cause = f"has {plural(len(right), 'DOF')}, but left has {len(left)}"
-        problems.add(("cell", "right"), cause, "list matching DOFs in the same order")
-    elif left and right and (shared := set(left) & set(right)):
-        problems.add(
-            ("cell", "right"), f"shares DOF {min(shared) + 1} with left", "keep them apart"
-        )
-
-
-def _check_directions(dofs: list[Dof], picked: dict[str, list[int]], problems: Problems) -> None:
-    for left, right in zip(picked.get("left", ()), picked.get("right", ()), strict=False):
-        if dofs[left].direction != dofs[right].direction:
-            first, second = dofs[left].name, dofs[right].name
+        problems.add(key, f"has {plural(len(right), 'DOF')}, but left has {len(left)}", fix)
+    elif shared := set(left) & set(right):
+        problems.add(key, f"shares DOF {min(shared) + 1} with left", "keep them apart")
+    for one, other in zip(left, right, strict=False):
+        if rows.directions[one] != rows.directions[other]:
+            first, second = rows.names[one], rows.names[other]
             cause = f"pairs DOF {second} with {first} of left, which moves in another direction"
-            problems.add(("cell", "right"), cause, "list matching DOFs in the same order")
+            problems.add(key, cause, fix)
             return
 
 
@@ -107,45 +153,53 @@ def _assemble(
     cell: MatricesCell,
     chain: ChainTable | None,
     held: Constrained,
-    dofs: list[Dof],
+    rows: MatrixRows,
     picked: dict[str, list[int]],
+    repetition: _Repetition,
     split: bool,
 ) -> Built:
     """The lattice over the DOFs that can move, with the outer ones first."""
-    left, right = picked.get("left", []), picked.get("right", [])
-    empty = ~held.gone & ~np.any([filled_rows(m.values) for m in held.given.values()], axis=0)
-    empty[left] = empty[right] = empty[left] & empty[right]
+    pairing, vectors = repetition.pairing, repetition.vectors
+    filled = np.any([filled_rows(m.values) for m in held.given.values()], axis=0)
+    empty = ~held.gone & ~pairing.on_any_image(filled)
     empty[picked.get("outer", [] if chain is None else slice(None))] = False
     free = ~held.gone & ~empty
-    outer = [row for row in picked.get("outer", left or range(len(dofs))) if free[row]]
-    if not outer:
+    outer = np.flatnonzero(pairing.shared & pairing.own if len(vectors) else free)
+    outer = np.array(picked.get("outer", picked.get("left", outer)))
+    outer = outer[free[outer]]
+    if not len(outer):
         raise fault(("cell",), "has no outer DOF that can move", "free a DOF, or pick other ones")
-    order = outer + sorted(set(np.flatnonzero(free).tolist()) - set(outer))
-    place = {row: index for index, row in enumerate(order)}
-    faces = ([place[row] for row in left if free[row]], [place[row] for row in right if free[row]])
+    order = np.r_[outer, np.setdiff1d(np.flatnonzero(free), outer, assume_unique=True)]
     given = {name: m.mapped(partial(submatrix, rows=order)) for name, m in held.given.items()}
-    terms = unrounded_terms(given, cell.loss_factor, faces)
-    kept = with_axes([replace(dofs[row], inner=n >= len(outer)) for n, row in enumerate(order)])
-    if left:
-        pairing, vectors = Pairing.of_faces(len(kept), *faces), np.array([[cell.length or 1.0]])
-        lattice = element_period(terms.matrices, kept, pairing, vectors, split=split)
+    pairing, positions = pairing.among(order), rows.positions[order]
+    terms = unrounded_terms(given, cell.loss_factor, pairing)
+    if cell.vectors is not None:
+        positions = positions - pairing.offsets @ vectors
+    dofs = rows.dofs(order, np.arange(len(order)) >= len(outer), positions)
+    if len(vectors):
+        lattice = element_period(terms.matrices, dofs, pairing, vectors, split=split)
     else:
-        links = None if chain is None else build_chain(chain, len(outer), len(order), twist=False)
-        lattice = matrix_cell(terms.matrices, kept, links, split=split)
+        links = None
+        if chain is not None:
+            links = build_chain(chain, len(outer), len(order), twist=False, most=MOST_MATRIX_ROWS)
+        lattice = matrix_cell(terms.matrices, dofs, links, split=split)
     precision = max(_precision(matrix) for matrix in given.values())
     roundoff = EXPORT_ROUNDOFF if precision else ROUNDOFF
-    rows = {dof.name: (0, index) for index, dof in enumerate(lattice.dofs)}
-    rows |= {kept[row].name: (1, index) for index, row in enumerate(faces[1])}
-    rows |= {str(row + 1): rows[dofs[row].name] for row in order}
-    for row in sorted(order) if dofs[0].direction.isdecimal() else ():
-        rows.setdefault(f"{dofs[row].node}.{dofs[row].direction}", rows[dofs[row].name])
-    notes = [note for matrix in given.values() for note in matrix.notes] + held.notes
-    notes += listed(dofs, empty, "left out, having neither mass nor stiffness") + terms.notes
+    numbering = Numbering(
+        order,
+        lattice.cut_free_dofs,
+        lattice.elements[0].offsets,
+        [dof.name for dof in dofs],
+        [f"{dof.node}.{dof.direction}" for dof in dofs] if rows.has_nodes else [],
+    )
+    notes = [note for matrix in given.values() for note in matrix.notes]
+    notes += [*repetition.notes, *held.notes]
+    notes += listed(rows.names, empty, "left out, having neither mass nor stiffness") + terms.notes
     return Built(
         replace(lattice, precision=precision, roundoff=roundoff),
         tuple(dict.fromkeys(notes)),
-        tuple(dof.name for dof, clamped in zip(dofs, held.clamped, strict=True) if clamped),
-        rows,
+        tuple(rows.names[row] for row in np.flatnonzero(held.clamped).tolist()),
+        numbering,
         terms.unsure,
     )
 

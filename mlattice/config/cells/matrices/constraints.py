@@ -13,10 +13,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mlattice.config.cells.matrices.elimination import Relation
 from mlattice.numerics.arrays import Array, diagonal, scaled, unit_scaling
 from mlattice.numerics.matrices import (
     Matrix,
-    dense,
     filled_rows,
     from_triplets,
     submatrix,
@@ -56,7 +56,7 @@ class FoundConstraints:
     multipliers: Array
     doubtful: Array
     """Rows that look a little like a clamp, and are left as they are."""
-    relations: list[Array] = field(default_factory=list)
+    relations: list[Relation] = field(default_factory=list)
     """Rows c with c·u = 0, from the multipliers."""
     ties: list[Array] = field(default_factory=list)
     """The DOFs of each group that a penalty holds together."""
@@ -78,25 +78,45 @@ def find_constraints(
 
 
 def _find_multipliers(found: FoundConstraints, stiffness: Matrix, massless: Array) -> None:
+    if not massless.any():
+        return
     k_diagonal = diagonal(stiffness)
     rows, columns, values = triplets(stiffness)
     single = massless & (k_diagonal == 0) & filled_rows(stiffness)
-    candidates = single.copy()
     twins = massless[rows] & massless[columns] & (values == -k_diagonal[rows])
     twins &= k_diagonal[rows] == k_diagonal[columns]
-    for pair in np.column_stack([rows[twins], columns[twins]]):
-        first, second = np.delete(dense(stiffness[pair]), pair, axis=1)
-        candidates[pair[0]] |= first.any() and np.array_equal(first, second)
-    chosen = np.flatnonzero(candidates)
-    for row, own, column in zip(
-        chosen, dense(stiffness[chosen]), dense(stiffness[:, chosen]).T, strict=True
-    ):
-        relation, reaction = np.where(candidates, 0.0, [own, column])
+    maybe = single | (np.bincount(rows[twins], minlength=len(single)) > 0)
+    by_row, by_column = _lines(maybe, rows, columns, values), _lines(maybe, columns, rows, values)
+    candidates = single.copy()
+    for pair in zip(rows[twins].tolist(), columns[twins].tolist(), strict=True):
+        first, second = (
+            {n: c for n, c in by_row.get(r, {}).items() if n not in pair} for r in pair
+        )
+        candidates[pair[0]] |= bool(first) and first == second
+    for row in np.flatnonzero(candidates).tolist():
+        relation, reaction = (
+            {n: c for n, c in lines[row].items() if not candidates[n]}
+            for lines in (by_row, by_column)
+        )
         # Some programs give the reactions the opposite sign. Multipliers never act on each other.
-        mirrored = any(np.allclose(relation, sign * reaction, ALIKE, 0) for sign in (1, -1))
-        if mirrored and np.count_nonzero(own[candidates]) == (0 if single[row] else 2):
+        mirrored = relation.keys() == reaction.keys() and any(
+            all(abs(relation[n] - sign * c) <= ALIKE * abs(c) for n, c in reaction.items())
+            for sign in (1, -1)
+        )
+        if mirrored and len(by_row[row]) - len(relation) == (0 if single[row] else 2):
             found.multipliers[row] = True
             found.relations.append(relation)
+
+
+def _lines(wanted: Array, lines: Array, places: Array, values: Array) -> dict[int, Relation]:
+    """The entries of the `wanted` rows, or columns, of a matrix that is given as triplets."""
+    found: dict[int, Relation] = {line: {} for line in np.flatnonzero(wanted).tolist()}
+    kept = wanted[lines]
+    for line, place, value in zip(
+        *(a[kept].tolist() for a in (lines, places, values)), strict=True
+    ):
+        found[line][place] = value
+    return found
 
 
 def _find_unit_diagonals(

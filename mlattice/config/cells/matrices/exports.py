@@ -10,13 +10,13 @@ import numpy as np
 
 from mlattice.config.cells.checks import require_semidefinite, symmetric
 from mlattice.config.cells.matrices.constraints import FoundConstraints, find_constraints
-from mlattice.config.cells.matrices.elimination import Elimination, Faces, eliminate
+from mlattice.config.cells.matrices.elimination import Elimination, eliminate
 from mlattice.config.cells.matrices.given import Given, key_of
 from mlattice.config.cells.matrices.precision import MOST_DIGITS, Evidence, Rounding
 from mlattice.config.problems import fault, plural
 from mlattice.config.schema.cells import MatricesCell
 from mlattice.errors import InputError
-from mlattice.model.lattice import Dof
+from mlattice.model.matrix_cell import Pairing
 from mlattice.model.terms import Kind
 from mlattice.numerics.arrays import Array, diagonal
 from mlattice.numerics.matrices import (
@@ -61,16 +61,16 @@ class Constrained:
 def constrained(
     cell: MatricesCell,
     given: dict[str, Given],
-    dofs: Sequence[Dof],
+    names: Sequence[str],
     picked: dict[str, list[int]],
+    pairing: Pairing,
     *,
     chained: bool,
 ) -> Constrained:
     """Apply `fixed`, and the constraints that the matrices hold themselves."""
-    stiffness, size = given["stiffness"], len(dofs)
-    faces: Faces = picked.get("left", []), picked.get("right", [])
+    stiffness, size = given["stiffness"], len(names)
     outer, fixed = np.zeros((2, size), dtype=bool)
-    outer[picked.get("outer", slice(None) if chained else [*faces[0], *faces[1]])] = True
+    outer[picked.get("outer", slice(None) if chained else pairing.shared)] = True
     fixed[picked.get("fixed", [])] = True
     found = FoundConstraints.nothing(size)
     if cell.find_constraints and not has_nan(stiffness.values):
@@ -80,22 +80,18 @@ def constrained(
         found = find_constraints(stiffness.values, mass, coupled, from_file=stiffness.from_file)
     # A stiff spring between outer DOFs may be what links the lattice, so it stays a spring.
     ties = [rows for rows in found.ties if outer[rows].sum() <= 1]
-    relations = found.relations + [_tie(size, rows[0], row) for rows in ties for row in rows[1:]]
+    relations = found.relations + [
+        {int(rows[0]): 1.0, int(row): -1.0} for rows in ties for row in rows[1:]
+    ]
     held = fixed | found.unit | found.penalised
-    applied = eliminate(relations, held | found.multipliers, outer, faces)
+    applied = eliminate(relations, held | found.multipliers, outer, pairing, picked.get("left", []))
     reduced = {name: m.mapped(applied.apply, applied.bound) for name, m in given.items()}
     if ties:
         reduced["stiffness"] = _less_penalties(stiffness, applied, np.concatenate(ties))
     clamped, gone = applied.clamped & ~found.multipliers, applied.clamped.copy()
     gone[applied.followers] = True
-    notes = _constraint_notes(dofs, found, clamped & ~held, gone & ~applied.clamped)
+    notes = _constraint_notes(names, found, clamped & ~held, gone & ~applied.clamped)
     return Constrained(reduced, clamped, gone, notes)
-
-
-def _tie(size: int, first: int, second: int) -> Array:
-    relation = np.zeros(size)
-    relation[[first, second]] = 1, -1
-    return relation
 
 
 def _less_penalties(stiffness: Given, applied: Elimination, tied: Array) -> Given:
@@ -119,24 +115,24 @@ def _less_penalties(stiffness: Given, applied: Elimination, tied: Array) -> Give
 
 
 def _constraint_notes(
-    dofs: Sequence[Dof], found: FoundConstraints, implied: Array, following: Array
+    names: Sequence[str], found: FoundConstraints, implied: Array, following: Array
 ) -> list[str]:
     notes = [
-        *listed(dofs, found.unit, "fixed by a unit diagonal"),
-        *listed(dofs, found.penalised, "fixed by a penalty on the stiffness diagonal"),
-        *listed(dofs, found.multipliers, "taken for Lagrange multipliers, and applied"),
-        *listed(dofs, implied & bool(found.relations), "fixed by those constraints"),
-        *listed(dofs, following, "left out of the results, being tied to others by a constraint"),
+        *listed(names, found.unit, "fixed by a unit diagonal"),
+        *listed(names, found.penalised, "fixed by a penalty on the stiffness diagonal"),
+        *listed(names, found.multipliers, "taken for Lagrange multipliers, and applied"),
+        *listed(names, implied & bool(found.relations), "fixed by those constraints"),
+        *listed(names, following, "left out of the results, being tied to others by a constraint"),
     ]
-    doubts = listed(dofs, found.doubtful, "kept, though the stiffness diagonal looks like a clamp")
+    doubts = listed(names, found.doubtful, "kept, though the stiffness diagonal looks like a clamp")
     return notes + [f"{doubt} To clamp a DOF, list it in cell.fixed." for doubt in doubts]
 
 
-def listed(dofs: Sequence[Dof], mask: Array, state: str) -> list[str]:
+def listed(names: Sequence[str], mask: Array, state: str) -> list[str]:
     """A note on the DOFs of the mask, if there are any."""
-    names = [dof.name for dof, chosen in zip(dofs, mask, strict=True) if chosen]
-    shown = ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")
-    return [f"{plural(len(names), 'DOF')} {state}: {shown}."] if names else []
+    rows = np.flatnonzero(mask)
+    shown = ", ".join(names[row] for row in rows[:12]) + (", ..." if len(rows) > 12 else "")
+    return [f"{plural(len(rows), 'DOF')} {state}: {shown}."] if len(rows) else []
 
 
 def checked(name: str, matrix: Given, *, odd: bool) -> Given:
@@ -182,12 +178,12 @@ class Terms:
     """The ω² up to which rounding could not be told from the cell's own modes."""
 
 
-def unrounded_terms(given: dict[str, Given], loss_factor: float, faces: Faces) -> Terms:
+def unrounded_terms(given: dict[str, Given], loss_factor: float, pairing: Pairing) -> Terms:
     whole, mass = given["stiffness"].values, given["mass"].values
     if (rounding := given["mass"].rounded) and rounding.digits < MOST_DIGITS:
         mass = mass if is_diagonal(mass) else without_false_mass(dense(mass), dense(rounding.worst))
     even = replace(given["stiffness"], values=(whole + whole.T) / 2)
-    terms = _with_exact_rigid_modes(even, given.get("loss"), mass, faces)
+    terms = _with_exact_rigid_modes(even, given.get("loss"), mass, pairing)
     if rounding and (diagonal(rounding.likely) > COARSE_MASS * diagonal(mass)).any():
         terms.notes.append(
             "Some masses are rounded to two digits or fewer, and the modes that move them are no "
@@ -204,7 +200,7 @@ def unrounded_terms(given: dict[str, Given], loss_factor: float, faces: Faces) -
 
 
 def _with_exact_rigid_modes(
-    stiffness: Given, loss: Given | None, mass: Matrix, faces: Faces
+    stiffness: Given, loss: Given | None, mass: Matrix, pairing: Pairing
 ) -> Terms:
     matrices: dict[Kind, Matrix] = {"stiffness": stiffness.values, "mass": mass}
     matrices |= {} if loss is None else {"loss": loss.values}
@@ -228,6 +224,8 @@ def _with_exact_rigid_modes(
         )
     if not count:
         return Terms(matrices, [], low.unsure)
+    images = np.flatnonzero(~pairing.own)
+    faces = pairing.masters[images].tolist(), images.tolist()
     rigid = with_periodic_translations(low.rigid, mass, faces, digits)
     projector = elastic_projector(rigid, mass)
     matrices["stiffness"] = projected(low.stiffness, projector)

@@ -16,7 +16,7 @@ from mlattice.config.cells.matrices.precision import (
 )
 from mlattice.config.files import Files
 from mlattice.config.problems import Key, fault
-from mlattice.config.schema.cells import MOST_DOFS, MatricesCell, MatrixTable
+from mlattice.config.schema.cells import MOST_MATRIX_ROWS, MatricesCell, MatrixTable
 from mlattice.formats.matrices.matrix import Labels
 from mlattice.numerics.matrices import Matrix, from_triplets, has_nan, stored, triplets
 
@@ -74,7 +74,7 @@ def read_given(cell: MatricesCell, name: str, files: Files) -> dict[str, Given]:
         values = stored(square(table.rows, key))
         return {name: Given(values, rounding(values, None, None))}
     odd = cell.odd and name == "stiffness"
-    found = files.matrix(str(table.file), table.name, MOST_DOFS, mirror=not odd)
+    found = files.matrix(str(table.file), table.name, MOST_MATRIX_ROWS, mirror=not odd)
     if abs(found.values).max() > LARGEST_ENTRY:
         raise fault(
             key, f"has an entry beyond the limit of ±{LARGEST_ENTRY:g}", "export it in larger units"
@@ -141,7 +141,7 @@ def aligned(given: dict[str, Given]) -> tuple[dict[str, Given], Labels | None]:
             )
     sized = [matrix.size for matrix in given.values() if matrix.sized]
     size = len(labels) if labels else sized[0] if sized else max(m.size for m in given.values())
-    require_size(size, ("cell",))
+    require_size(size, ("cell",), most=MOST_MATRIX_ROWS)
     place = {label: row for row, label in enumerate(labels or ())}
     found = {}
     for name, matrix in given.items():
