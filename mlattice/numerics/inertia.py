@@ -28,6 +28,19 @@ def diagonal_inertia(pivots: Array) -> tuple[Array, Array]:
     return (pivots < 0).sum(axis=1), np.log(np.maximum(np.abs(pivots), TINY)).sum(axis=1)
 
 
+def hermitian_inertia(matrix: Array) -> int:
+    """How many eigenvalues of one large matrix are negative, by Bunch and Kaufman's LDLᴴ.
+
+    D has blocks of size 1 and 2, and each of the latter has one eigenvalue of either sign.
+    """
+    from scipy.linalg import get_lapack_funcs  # dense counts of small cells need no SciPy
+
+    name = "hetrf" if np.iscomplexobj(matrix) else "sytrf"
+    factor, workspace = get_lapack_funcs((name, f"{name}_lwork"), (matrix,))
+    blocks, pivots, _ = factor(matrix, lwork=int(workspace(len(matrix))[0].real))
+    return int((blocks.diagonal().real[pivots > 0] < 0).sum() + (pivots < 0).sum() // 2)
+
+
 def partial_inertia(rows: Array, rest: Array) -> tuple[Array, Array]:
     """Eliminate the first m DOFs of symmetric matrices [[A, B], [Bᵀ, C]], with no pivoting.
 

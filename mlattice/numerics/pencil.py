@@ -7,9 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from mlattice.errors import SelfCheckError
-from mlattice.numerics.arrays import Array, Sparse, equilibration, unit_scaling
+from mlattice.numerics.arrays import Array, Sparse, diagonal, equilibration, unit_scaling
 from mlattice.numerics.factor import Solve, pivoted_solver
 from mlattice.numerics.inertia import sparse_inertia
+from mlattice.numerics.matrices import Matrix
 from mlattice.numerics.slicing import Counts, Window
 from mlattice.numerics.tolerances import MASSLESS
 
@@ -71,13 +72,18 @@ class SparseCounter:
         return Counts(below, growth)
 
     def finite_modes(self) -> int:
-        """The rank of M: the number of negative eigenvalues of MASSLESS·diag(M) − M."""
-        masses = self.pencil.mass.diagonal()
-        moving = self.pencil.mass.tocsr()[masses > 0][:, masses > 0]
-        threshold = sparse.diags_array(MASSLESS * masses[masses > 0])
-        return sparse_inertia(threshold - moving, unit_scaling(masses[masses > 0]))[0]
+        """The rank of M."""
+        return mass_rank(self.pencil.mass)
 
     def inertia(self, omega2: float) -> tuple[int, float]:
         """The count and the growth at one ω². The growth is inf if a pivot was zero."""
         pencil = self.pencil
         return sparse_inertia(pencil.stiffness - omega2 * pencil.mass, pencil.equilibration(omega2))
+
+
+def mass_rank(mass: Matrix) -> int:
+    """The number of negative eigenvalues of MASSLESS·diag(M) − M."""
+    masses = diagonal(mass)
+    moving = sparse.csr_array(mass)[masses > 0][:, masses > 0]
+    threshold = sparse.diags_array(MASSLESS * masses[masses > 0])
+    return sparse_inertia(threshold - moving, unit_scaling(masses[masses > 0]))[0]

@@ -31,3 +31,10 @@ HUGE = 1e100
 
 TINY = 1e-300
 """Stands in for zero under a logarithm or a division."""
+
+TYPICAL_ROUNDOFF = 30
+"""The round-off of a sum of many terms is typically this much less than its bound."""
+
+
+CLEAR_OF_ZERO = 1e3
+"""An ω² so many times the round-off of a rigid mode is one at which K − ω²M can be factored."""
