@@ -60,6 +60,21 @@ class Blocks:
         first, *others = (p * m for p, m in zip(phases, self.matrices[kind], strict=True))
         return sum(others, first)
 
+    def times(self, kind: Kind, weights: Array, vectors: Array) -> Array:
+        """Σ_r weights[m, r]·A_r times vectors[m], for each m. A sparse period stays sparse."""
+        matrices = self.matrices[kind]
+        if isinstance(matrices[0], np.ndarray):
+            return np.asarray(bloch_sum(weights, self.stacks[kind]) @ vectors)
+        return np.array(
+            [
+                sum(
+                    weight * (matrix @ columns)
+                    for weight, matrix in zip(row, matrices, strict=True)
+                )
+                for row, columns in zip(weights, vectors, strict=True)
+            ]
+        )
+
 
 def bloch_sum(weights: Array, stack: Array) -> Array:
     """Σ_r weights[m, r]·stack[r] for each m, where the stack is real."""

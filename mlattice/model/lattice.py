@@ -225,11 +225,24 @@ class Lattice:
         rows, columns, values = _joined(parts, 3)
         return from_triplets(rows, columns, values, self.size)
 
+    @cached_property
+    def images(self) -> tuple[Array, Array]:
+        """The offsets of an assembled cell's rows, and a mask (offsets, DOFs) of what each has."""
+        given = self.elements[0]
+        codes = given.offsets @ 2 ** np.arange(self.dimensions)
+        _, first, which = np.unique(codes, return_index=True, return_inverse=True)
+        has_image = np.zeros((len(first), self.size), dtype=bool)
+        has_image[which, given.dofs] = True
+        return given.offsets[first], has_image
+
+    @property
+    def own_elements(self) -> list[Element]:
+        """Those of an assembled cell that its matrices gave: all but a chain's bond."""
+        return [element for element in self.elements if not element.macro]
+
     def cut_free(self, kind: Kind) -> Matrix:
         """A term of an assembled cell as it was given, with all its faces."""
-        first, *others = (
-            e.matrices[kind] for e in self.elements if kind in e.matrices and not e.macro
-        )
+        first, *others = (e.matrices[kind] for e in self.own_elements if kind in e.matrices)
         return sum(others, first)
 
     @property

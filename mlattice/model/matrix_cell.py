@@ -24,7 +24,7 @@ def matrix_cell(
     """
     offsets = np.zeros((len(dofs), 0 if chain is None else 1), dtype=int)
     inner = np.array([dof.inner for dof in dofs])
-    elements = _elements(matrices, np.arange(len(dofs)), offsets, inner, split)
+    elements = elements_of(matrices, np.arange(len(dofs)), offsets, inner, split=split)
     if chain is None:
         return Lattice(tuple(dofs), elements, assembled=True)
     bond = chain.bond(np.flatnonzero(~inner).tolist())
@@ -98,15 +98,15 @@ def element_period(
         tuple(
             dof if dof.inner == inside else replace(dof, inner=inside) for dof, inside in masters
         ),
-        _elements(matrices, place[pairing.masters], pairing.offsets, inner, split),
+        elements_of(matrices, place[pairing.masters], pairing.offsets, inner, split=split),
         vectors,
         shared_faces=True,
         assembled=True,
     )
 
 
-def _elements(
-    matrices: Mapping[Kind, Matrix], dofs: Array, offsets: Array, inner: Array, split: bool
+def elements_of(
+    matrices: Mapping[Kind, Matrix], dofs: Array, offsets: Array, inner: Array, *, split: bool
 ) -> tuple[Element, ...]:
     """The masses and the springs as two elements. `split` parts each into inner and outer."""
     masses: dict[Kind, Matrix] = {"mass": matrices["mass"]}

@@ -58,13 +58,14 @@ class Piece:
 
     @cached_property
     def has_end_face(self) -> bool:
-        """Whether one more slot holds the last cell's right face."""
+        """Whether one more slot along each axis that has sides holds the last cells' faces."""
         return self.lattice.shared_faces and any(side is not None for side in self.sides)
 
     @cached_property
     def slots(self) -> tuple[int, ...]:
         """How many places hold DOFs, along each axis."""
-        return (self.cells[0] + 1,) if self.has_end_face else self.cells
+        pairs = zip(self.cells, self.sides, strict=True)
+        return tuple(count + (self.has_end_face and side is not None) for count, side in pairs)
 
     @property
     def size(self) -> int:
@@ -132,11 +133,21 @@ class Piece:
             at = cells[..., axis] % count if side is None else cells[..., axis]
             free &= (at >= 0) & (at < count)
             slot = slot * count + at
-            if self.has_end_face and side is not None:
-                face = ~self.lattice.inner[dofs]
-                free &= (at > 0) | ~(face & bool(side[0]))
-                free &= (at < count - 1) | (face & (not side[1]))
+        if self.has_end_face:
+            free &= self._on_free_face(cells, dofs)
         return np.where(free, slot * self.lattice.size + dofs, -1)
+
+    def _on_free_face(self, slots: Array, dofs: Array) -> Array:
+        """Whether a cell of the piece has each DOF, and no cell beyond a fixed side has it too."""
+        present, clamped = np.zeros((2, *np.broadcast_shapes(slots.shape[:-1], dofs.shape)), bool)
+        has_sides = np.array([side is not None for side in self.sides])
+        fixed = np.array([side or (0, 0) for side in self.sides], dtype=bool).T
+        for offset, has_image in zip(*self.lattice.images, strict=True):
+            owners = slots - offset
+            before, after = (owners < 0) & has_sides, (owners >= self.cells) & has_sides
+            present |= has_image[dofs] & ~(before | after).any(axis=-1)
+            clamped |= has_image[dofs] & ((before & fixed[0]) | (after & fixed[1])).any(axis=-1)
+        return np.asarray(present & ~clamped)
 
     def irregular_spans(self, *, uniform_ranges: bool) -> Array:
         """Rows (first, last) of the chain's slots outside which it simply repeats.

@@ -1,0 +1,1 @@
+"""Large cells, reduced once to a few shapes, with errors bounded on the unreduced cell."""
