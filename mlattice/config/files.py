@@ -15,7 +15,7 @@ from mlattice.numerics.matrices import triplets
 if TYPE_CHECKING:
     from mlattice.formats.matrices import MatrixFile
     from mlattice.formats.measured.recording import Recording
-    from mlattice.formats.positions import Places
+    from mlattice.formats.positions.places import Places
     from mlattice.formats.tables import NumberTable
 
 

@@ -1,11 +1,14 @@
 """The self-check that the full and the reduced solver agree."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mlattice.errors import SelfCheckError
 from mlattice.numerics.arrays import Array
-from mlattice.numerics.tolerances import ROUNDOFF
-from mlattice.solve.bloch.spectrum import Spectrum
+from mlattice.numerics.tolerances import CLEAR_OF_ZERO, ROUNDOFF
+from mlattice.solve.bloch.gaps import Gaps
+from mlattice.solve.bloch.spectrum import FINISHED_ERROR, Spectrum
 
 ALLOWED = 1e-8
 """The relative difference, beyond round-off, that counts as a disagreement."""
@@ -41,9 +44,36 @@ def solver_difference(
     wrong = apart > ALLOWED * np.minimum(full, reduced) + NOISE_ALLOWED * noise
     if wrong.any():
         worst = np.where(wrong, apart, 0).argmax()
-        raise SelfCheckError(
-            f"the solvers disagree: ω² is {full[worst]:.12g} by the full one "
-            f"and {reduced[worst]:.12g} by the reduced one"
-        )
+        raise _disagreement(full[worst], reduced[worst])
     floor = NEAR_ZERO * spectrum.resolution(0.0)
     return float((apart / np.maximum(full, floor)).max(initial=0))
+
+
+def reduction_difference(
+    full: Spectrum, gaps: Gaps, samples: Sequence[tuple[Spectrum, Array]]
+) -> float:
+    """The same for a reduced cell: at its gaps' edges, and for some spectra at some wavevectors.
+
+    Each may differ from the `full` solver by the error that it states, and no more.
+    """
+    pairs = [(s.values(q), full.values(q), s.accuracy) for s, q in samples if len(q)]
+    for edge in (edge for gap in gaps.gaps for edge in (gap.lo, gap.hi) if edge.q is not None):
+        exact = full.values(np.array([edge.q]))[0, edge.band]
+        pairs.append((np.array(edge.omega2), exact, FINISHED_ERROR))
+    largest = 0.0
+    for reduced, exact, accuracy in pairs:
+        apart = np.abs(reduced - exact)
+        wrong = np.ravel(apart > 2 * accuracy * exact + full.uncertainty(exact))
+        if wrong.any():
+            raise _disagreement(np.ravel(exact)[wrong][0], np.ravel(reduced)[wrong][0])
+        floor = CLEAR_OF_ZERO * full.uncertainty(0.0)
+        largest = max(largest, float(np.max(apart / np.maximum(exact, floor))))
+    return largest
+
+
+def _disagreement(full: float, reduced: float) -> SelfCheckError:
+    """The error for one ω² that differs."""
+    return SelfCheckError(
+        f"the solvers disagree: ω² is {full:.12g} by the full one "
+        f"and {reduced:.12g} by the reduced one"
+    )

@@ -5,11 +5,18 @@ from typing import Annotated
 from pydantic import Field
 
 from mlattice.analyses.common.analysis import Analysis, Flag, Needs
-from mlattice.analyses.common.options import AT, POINTS, RANGE, CurveTable
+from mlattice.analyses.common.options import (
+    AT,
+    LOWEST_BANDS,
+    POINTS,
+    RANGE,
+    CurveTable,
+    WithinBandsTable,
+)
 from mlattice.config.schema.values import whole
 
 
-class AttenuationTable(CurveTable):
+class AttenuationTable(CurveTable, WithinBandsTable):
     direction: list[Annotated[int, whole(-8, 8)]] | None = Field(
         None, description="In 2D and 3D: q runs along this sum of reciprocal vectors"
     )
@@ -27,6 +34,6 @@ ANALYSIS = Analysis(
     "attenuation",
     "Phase and decay of waves, from period to period.",
     AttenuationTable,
-    flags=(AT, RANGE, POINTS, _DIRECTION),
+    flags=(AT, RANGE, POINTS, _DIRECTION, LOWEST_BANDS),
     needs=Needs(periodic=True),
 )

@@ -12,9 +12,9 @@ from mlattice.analyses.common.grids import frequency_grid
 from mlattice.analyses.common.negative_mass import MicrostructureResult
 from mlattice.numerics.arrays import Array
 from mlattice.progress import tracked
-from mlattice.report.console import Listing, facts, shown
+from mlattice.report.console import Listing, brief_error, facts, shown
 from mlattice.report.serial import Columns, unlisted
-from mlattice.solve.bloch.attenuation import forward_waves
+from mlattice.solve.bloch.finder import WaveFinder
 from mlattice.solve.bloch.zone import reciprocal_vectors
 
 if TYPE_CHECKING:
@@ -57,6 +57,9 @@ class Attenuation(MicrostructureResult):
     gaps: list[GapWithDecay] | None
     at: list[WavesAt]
     range: tuple[float, float]
+    error_bound: float | None
+    """Of a reduced cell: each wave is the unreduced one's at a frequency about this near."""
+    waves: WaveFinder = unlisted()
     options: AttenuationTable = unlisted()
 
     @cached_property
@@ -68,18 +71,18 @@ class Attenuation(MicrostructureResult):
         )
         rows = []
         for frequency in tracked("frequencies", frequency_grid(table.range, self.range[1], points)):
-            waves = forward_waves(lattice, unit.omega2(frequency), self._along)
+            waves = self.waves(unit.omega2(frequency))
             rows += [(frequency, number, *wave) for number, wave in enumerate(waves, 1)]
         return np.array(rows).reshape(-1, 4)
-
-    @property
-    def _along(self) -> Array:
-        return np.ones(1, dtype=int) if self.direction is None else self.direction
 
     def listings(self) -> list[Listing]:
         unit, decays = self.frequency_unit, [gap.centre_decay for gap in self.gaps or ()]
         listings = [
-            facts(("Direction", self.direction), (f"Range ({unit.symbol})", self.range)),
+            facts(
+                ("Direction", self.direction),
+                (f"Range ({unit.symbol})", self.range),
+                ("Error bound", brief_error(self.error_bound)),
+            ),
             gap_listing(self.gaps, unit, ("least decay at centre (Np/period)", decays)),
         ]
         for point in self.at:
@@ -93,7 +96,7 @@ class Attenuation(MicrostructureResult):
     def tabulate(self) -> dict[str, Columns]:
         frequency, wave, phase, decay = self.curves.T
         basis = reciprocal_vectors(self.design.lattice.period.vectors)
-        per_length = np.linalg.norm(self._along @ basis) / (2 * np.pi)
+        per_length = np.linalg.norm(self.waves.direction @ basis) / (2 * np.pi)
         columns: Columns = {
             self.frequency_unit.header(): frequency,
             "wave": wave.astype(int),

@@ -7,18 +7,18 @@ import numpy as np
 
 from mlattice.analyses.attenuation import ANALYSIS, AttenuationTable
 from mlattice.analyses.attenuation.result import Attenuation, GapWithDecay, Wave, WavesAt
-from mlattice.analyses.common.gaps import gap_centres, gaps_of
+from mlattice.analyses.common.gaps import gap_centres, gaps_of, require_reduced, spectrum_for
 from mlattice.analyses.common.grids import ascending, past_top
 from mlattice.analyses.common.negative_mass import microstructure
-from mlattice.analyses.common.notes import gap_notes, undamped_note
+from mlattice.analyses.common.notes import gap_notes, size_notes, undamped_note
 from mlattice.analyses.common.running import analysing
 from mlattice.config.design import Design
 from mlattice.config.problems import fault
 from mlattice.model.lattice import Lattice
 from mlattice.numerics.arrays import Array
-from mlattice.solve.bloch.attenuation import forward_waves
-from mlattice.solve.bloch.choice import spectrum_of
+from mlattice.solve.bloch.finder import MOST_REDUCED_DECAY, wave_finder
 from mlattice.solve.bloch.gaps import Gaps, path_gaps
+from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.solve.bloch.zone import Stop, ZonePath
 
 
@@ -29,6 +29,7 @@ def attenuation(
     range: tuple[float, float] | None = None,
     points: int | None = None,
     direction: Sequence[int] | None = None,
+    lowest: int | None = None,
 ) -> Attenuation:
     """The phase and decay per period of every forward wave, damping included.
 
@@ -42,32 +43,53 @@ def attenuation(
     (3.1416, 1.9248)
     """
     design, table = design.options(
-        "attenuation", AttenuationTable, at=at, range=range, points=points, direction=direction
+        "attenuation",
+        AttenuationTable,
+        at=at,
+        range=range,
+        points=points,
+        direction=direction,
+        lowest=lowest,
     )
     unit = design.frequency_unit
     with analysing(design, "attenuation", ANALYSIS.needs) as lattice:
-        along, spectrum = _direction(table, lattice), spectrum_of(lattice)
+        along, frequencies = _direction(table, lattice), ascending(table.at)
+        spectrum = spectrum_for(design, "auto", table.lowest, table.range, table.at)
+        require_reduced(design, spectrum, "attenuation")
         line = ZonePath(((Stop("", (0.0,) * len(along)), Stop("", tuple(along / 2))),))
         found = gaps_of(design, spectrum) if len(along) == 1 else path_gaps(spectrum, line)
-
-        def waves(omega2: float) -> list[Wave]:
-            return [Wave(*row) for row in forward_waves(lattice, omega2, along).tolist()]
-
+        span, centres = (
+            table.range or (0.0, unit.value(past_top(found, spectrum))),
+            gap_centres(found.gaps, unit),
+        )
+        waves = wave_finder(
+            lattice,
+            found.spectrum,
+            along,
+            unit.span(span),
+            np.r_[centres, unit.to_omega2(frequencies)],
+        )
         gaps = [
-            GapWithDecay.of(gap, unit, next((wave.decay for wave in waves(centre)), None))
-            for gap, centre in zip(found.gaps, gap_centres(found.gaps, unit), strict=True)
+            GapWithDecay.of(gap, unit, next(iter(waves(centre)[:, 1].tolist()), None))
+            for gap, centre in zip(found.gaps, centres, strict=True)
         ]
-        asked = [WavesAt(f, waves(unit.omega2(f))) for f in ascending(table.at).tolist()]
-        micro = microstructure(lattice)
+        asked = [
+            WavesAt(f, [Wave(*row) for row in waves(unit.omega2(f)).tolist()])
+            for f in frequencies.tolist()
+        ]
+        micro = microstructure(spectrum, lattice, found.top.omega2)
+    notes = micro.notes + _notes(design, found, gaps, asked)
     return Attenuation(
         design=design,
         direction=along if len(along) > 1 else None,
         gaps=gaps if lattice.reciprocal else None,
         **micro.fields(unit),
         at=asked,
-        range=table.range or (0.0, unit.value(past_top(found, spectrum))),
+        range=span,
+        error_bound=waves.error_bound,
+        waves=waves,
         options=table,
-        notes=micro.notes + _notes(design, found, gaps, asked),
+        notes=notes + _size_notes(design, spectrum, table),
     )
 
 
@@ -101,3 +123,12 @@ def _notes(
             "The gaps are those of this direction. `mlattice bands` gives the complete ones."
         )
     return notes
+
+
+def _size_notes(design: Design, spectrum: Spectrum, table: AttenuationTable) -> list[str]:
+    notes = size_notes(design.lattice, spectrum, chosen=bool(table.lowest or table.range))
+    faster = (
+        f"The cell is reduced, so waves that fall by more than {MOST_REDUCED_DECAY:g} Np in a "
+        "period are left out, unless none is slower."
+    )
+    return [*notes, faster] if spectrum.accuracy else notes

@@ -5,8 +5,15 @@ from typing import Annotated
 from pydantic import Field
 
 from mlattice.analyses.common.analysis import Analysis, Flag, Needs
-from mlattice.analyses.common.options import POINTS, RANGE, SOLVER, GapSearchTable, Points
-from mlattice.config.schema.values import Frequencies, Number, Shorthand, Span, as_list, one_or_many
+from mlattice.analyses.common.options import (
+    LOWEST_BANDS,
+    POINTS,
+    RANGE,
+    SOLVER,
+    GapSearchTable,
+    Points,
+)
+from mlattice.config.schema.values import Frequencies, Number, Shorthand, as_list, one_or_many
 
 
 def _wavevector(value: object) -> object:
@@ -21,7 +28,6 @@ class BandsTable(GapSearchTable):
     at: Annotated[list[Wavevector], one_or_many(Wavevector)] = []
     path: str | None = Field(None, description='Labels or wavevectors: "G X M G | X 0.5,0.25"')
     labels: dict[str, Wavevector] = Field({}, description="Your own points for the path")
-    range: Span | None = Field(None, description="The frequencies that the figure shows")
     connect: bool = Field(False, description="Follow branches through crossings")
     contours: Frequencies = Field([], description="Frequencies of iso-frequency contours, in 2D")
 
@@ -38,7 +44,7 @@ _FLAGS = (
     POINTS,
     Flag("--path", 'Labels or wavevectors, with | for a break: "G X M | X G".', str, "POINTS"),
     Flag("--connect", "Follow branches through crossings."),
-    Flag("--lowest", "Solve for the lowest N bands only.", int, "N"),
+    LOWEST_BANDS,
     Flag(
         "--contour",
         "Trace this iso-frequency contour, in 2D. Repeatable.",

@@ -17,7 +17,7 @@ from mlattice.analyses.common.gaps import BandGap, solver_facts
 from mlattice.analyses.common.negative_mass import MicrostructureResult
 from mlattice.analyses.common.result import Place
 from mlattice.numerics.arrays import Array
-from mlattice.report.console import Listing, facts, shown
+from mlattice.report.console import Listing, brief_error, facts, shown
 from mlattice.report.marks import ends
 from mlattice.report.serial import Columns, as_json, unlisted
 
@@ -56,6 +56,8 @@ class Bands(MicrostructureResult):
     negative_mass: list[JudgedNegativeMass] | None
     solver: str
     solver_difference: float | None
+    error_bound: float | None
+    """Of a reduced cell: on the relative error of the path's frequencies."""
     bands: int
     infinite_bands: int
     unstable: bool
@@ -114,6 +116,7 @@ class Bands(MicrostructureResult):
             ("Unstable", "yes: waves grow" if self.unstable else None),
             ("Fastest growth rate", self.growth_rate if self.unstable else None),
             *solver_facts(self.solver, self.solver_difference),
+            ("Error bound on the path", brief_error(self.error_bound)),
         )
 
     def tabulate(self) -> dict[str, Columns]:

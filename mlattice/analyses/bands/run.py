@@ -18,21 +18,22 @@ from mlattice.analyses.bands.entries import (
 from mlattice.analyses.bands.result import Bands
 from mlattice.analyses.bands.views import BandViews
 from mlattice.analyses.bands.wavevectors import build_path, wavevector
-from mlattice.analyses.common.gaps import BandGap, gaps_of
+from mlattice.analyses.common.gaps import BandGap, gaps_of, spectrum_for
 from mlattice.analyses.common.grids import path_samples
 from mlattice.analyses.common.negative_mass import Microstructure, microstructure
-from mlattice.analyses.common.notes import faces_note, gap_notes, undamped_note
+from mlattice.analyses.common.notes import faces_note, gap_notes, size_notes, undamped_note
 from mlattice.analyses.common.options import SolverName
 from mlattice.analyses.common.running import analysing
 from mlattice.config.design import Design
 from mlattice.config.problems import fault, plural
 from mlattice.model.lattice import Lattice
 from mlattice.numerics.arrays import Array
-from mlattice.solve.agreement import solver_difference
+from mlattice.solve.agreement import reduction_difference, solver_difference
 from mlattice.solve.bloch import folding
 from mlattice.solve.bloch.choice import choose_solver, spectrum_of
 from mlattice.solve.bloch.complex_bands import fastest_growth
 from mlattice.solve.bloch.gaps import path_gaps, stopped_part
+from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.solve.bloch.waves import long_wave_speeds
 from mlattice.solve.bloch.zone import ZonePath, headings_from_centre
 from mlattice.solve.inventory import floppy_springs
@@ -40,6 +41,9 @@ from mlattice.solve.inventory import floppy_springs
 CROSS_CHECKED = 1000
 """Unless both solvers are asked for, they are compared at no more points of the path."""
 
+
+SPARSE_CHECKED = 12
+"""The points of the path at which a large cell's are compared. Each takes seconds."""
 
 DIRECTION_DECIMALS = 14
 """A heading is given to so many, which leaves a zero free of round-off."""
@@ -76,22 +80,26 @@ def bands(
     command = f"bands --solver {table.solver}" if counts else "bands"
     with analysing(design, command, replace(ANALYSIS.needs, reciprocal=counts)) as lattice:
         asked, route = _asked(table, lattice), build_path(table, lattice, design.parameters)
-        chosen = _solver(table, lattice)
-        views = _views(design, table, chosen, route)
-        spectrum, micro = views.spectrum, microstructure(lattice)
+        views = _views(design, table, route)
+        spectrum, chosen = views.spectrum, _solver(table, lattice, views.spectrum)
+        top = views.gaps.top.omega2 if views.gaps else np.inf
+        micro, exact = microstructure(spectrum, lattice, top), spectrum.finished(asked)
         growth = fastest_growth(spectrum, np.vstack([views.samples.q, asked]))
         return Bands(
             design=design,
             **(micro.fields(unit) | _of_real_bands(views, lattice, route, micro)),
             solver=chosen,
-            solver_difference=_cross_check(views, asked) if chosen == "both" else None,
+            solver_difference=_cross_check(views, lattice, exact, asked)
+            if chosen == "both"
+            else None,
+            error_bound=views.error_bound,
             bands=spectrum.count,
-            infinite_bands=spectrum.blocks.size - spectrum.finite_count,
+            infinite_bands=spectrum.infinite_count,
             unstable=growth > 0,
             growth_rate=growth,
-            at=bands_at(spectrum, asked, unit),
+            at=bands_at(exact, asked, unit),
             views=views,
-            notes=_lattice_notes(views, growth) + _spectrum_notes(views, micro),
+            notes=_lattice_notes(lattice, table, growth) + _spectrum_notes(views, lattice, micro),
         )
 
 
@@ -101,23 +109,28 @@ def _asked(table: BandsTable, lattice: Lattice) -> Array:
     return np.array(rows).reshape(-1, lattice.dimensions)
 
 
-def _solver(table: BandsTable, lattice: Lattice) -> str:
-    if table.solver != "auto":
-        return table.solver
-    return choose_solver(lattice, table.lowest) if lattice.reciprocal else "full"
+def _solver(table: BandsTable, lattice: Lattice, spectrum: Spectrum) -> str:
+    """Which ran. A small period gets both by default."""
+    wanted = choose_solver(lattice, table.lowest) if table.solver == "auto" else table.solver
+    has_twin = not spectrum.sparse
+    return "both" if wanted == "both" and has_twin else spectrum.name
 
 
-def _views(design: Design, table: BandsTable, solver: str, route: ZonePath) -> BandViews:
+def _views(design: Design, table: BandsTable, route: ZonePath) -> BandViews:
     """The band solver and the gaps, from which all else follows."""
-    lattice = design.lattice
+    lattice, unit = design.lattice, design.frequency_unit
     if table.contours and (lattice.dimensions != 2 or not lattice.reciprocal):
         raise fault(("bands", "contours"), "needs a 2D lattice with no odd springs", "remove it")
-    samples = path_samples(lattice, route, table.points)
-    spectrum = spectrum_of(lattice, solver, table.lowest)
-    one_cell = folding.unfolded(lattice) if lattice.reciprocal else None
-    single = None if one_cell is None else spectrum_of(one_cell, solver)
+    spectrum = spectrum_for(
+        design, table.solver, table.lowest, None if table.lowest else table.range
+    )
+    samples = path_samples(spectrum, route, table.points)
+    spectrum, error_bound = spectrum.bounded(samples.q)
+    folds = lattice.reciprocal and not spectrum.partial
+    one_cell = folding.unfolded(lattice) if folds else None
+    single = None if one_cell is None else spectrum_of(one_cell, spectrum.name)
     gaps = gaps_of(design, spectrum) if lattice.reciprocal else None
-    return BandViews(spectrum, single, samples, table, design.frequency_unit, gaps)
+    return BandViews(spectrum, single, samples, table, unit, gaps, error_bound)
 
 
 def _of_real_bands(
@@ -128,7 +141,7 @@ def _of_real_bands(
     if gaps is None:
         return {"negative_mass": None}
     complete = {gap.hi.band for gap in gaps.gaps}
-    along = path_gaps(spectrum, route).gaps if lattice.dimensions > 1 else ()
+    along = path_gaps(gaps.spectrum, route).gaps if lattice.dimensions > 1 else ()
     floppy = int((spectrum.flat_bands == 0).sum())
     dirac = [] if views.single is None else folding.dirac_points(views.single)
     headings = headings_from_centre(views.samples)
@@ -153,10 +166,14 @@ def _of_real_bands(
     }
 
 
-def _cross_check(views: BandViews, asked: Array) -> float:
+def _cross_check(views: BandViews, lattice: Lattice, exact: Spectrum, asked: Array) -> float:
     """The difference between the solvers: along the path, where asked, and at every edge."""
     spectrum, path, gaps = views.spectrum, views.samples.q, views.gaps
     assert gaps is not None
+    if spectrum.accuracy:
+        full = spectrum_of(lattice, "full", spectrum.count)
+        some = path[:: math.ceil(len(path) / SPARSE_CHECKED)]
+        return reduction_difference(full, gaps, [(spectrum, some), (exact, asked)])
     edges = [edge.q for gap in gaps.gaps for edge in (gap.lo, gap.hi) if edge.q]
     step = math.ceil(len(path) / CROSS_CHECKED) if views.table.solver == "auto" else 1
     q = np.unique(np.vstack([path[::step], asked, *edges, gaps.top.q or ()]), axis=0)
@@ -164,9 +181,8 @@ def _cross_check(views: BandViews, asked: Array) -> float:
     return solver_difference(spectrum.values(q), reduced, spectrum)
 
 
-def _lattice_notes(views: BandViews, growth: float) -> list[str]:
+def _lattice_notes(lattice: Lattice, table: BandsTable, growth: float) -> list[str]:
     """What its faces, its damping and its odd springs mean for the result."""
-    lattice = views.spectrum.lattice
     notes = faces_note(lattice)
     if lattice.reciprocal:
         notes += undamped_note(
@@ -183,12 +199,12 @@ def _lattice_notes(views: BandViews, growth: float) -> list[str]:
             "No wave grows on the path or on a grid over the zone. That is no proof: growth in a "
             "very narrow range of wavevectors could escape both."
         )
-    if views.table.connect and not lattice.conservative:
+    if table.connect and not lattice.conservative:
         notes.append("Branches are followed in the undamped lattice only.")
     return notes
 
 
-def _spectrum_notes(views: BandViews, micro: Microstructure) -> list[str]:
+def _spectrum_notes(views: BandViews, lattice: Lattice, micro: Microstructure) -> list[str]:
     """Which bands are special, left out or unproved."""
     spectrum, gaps, notes = views.spectrum, views.gaps, []
     if gaps and (floppy := int((spectrum.flat_bands == 0).sum())):
@@ -196,7 +212,7 @@ def _spectrum_notes(views: BandViews, micro: Microstructure) -> list[str]:
             f"Floppy (zero-energy) modes make {plural(floppy, 'flat band')} "
             "at zero: mechanisms that strain no spring."
         )
-    if infinite := spectrum.blocks.size - spectrum.finite_count:
+    if infinite := spectrum.infinite_count:
         notes.append(f"Dropped: {plural(infinite, 'infinite band')} of massless directions.")
     if views.shown_bands:
         notes.append(
@@ -209,4 +225,5 @@ def _spectrum_notes(views: BandViews, micro: Microstructure) -> list[str]:
         )
     elif gaps and gaps.top.omega2 == np.inf:
         notes.append("The highest band has no top: at some wavevector it moves no mass.")
+    notes += size_notes(lattice, spectrum, chosen=bool(views.table.lowest or views.table.range))
     return notes + micro.notes + (gap_notes(gaps, views.unit) if gaps else [])

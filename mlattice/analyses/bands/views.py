@@ -41,6 +41,7 @@ class BandViews:
     unit: Unit
     gaps: Gaps | None
     """None with odd springs."""
+    error_bound: float | None
 
     @property
     def frequencies(self) -> Array:
@@ -52,7 +53,12 @@ class BandViews:
     def shown_bands(self) -> int | None:
         """How many bands the figure of a mesh shows by default. Its highest are not physical."""
         lattice, chosen = self.spectrum.lattice, self.table.range or self.table.lowest
-        if chosen or not lattice.shared_faces or self.spectrum.count <= MANY_BANDS:
+        if (
+            chosen
+            or self.spectrum.partial
+            or not lattice.shared_faces
+            or self.spectrum.count <= MANY_BANDS
+        ):
             return None
         return min(MANY_BANDS, BANDS_PER_WAVE * max(1, rigid_modes(lattice)))
 
@@ -75,7 +81,11 @@ class BandViews:
     @cached_property
     def zone(self) -> tuple[Array, Array]:
         lattice, size = self.spectrum.lattice, self.spectrum.blocks.size
-        fine = FINE_GRID[lattice.dimensions] if size <= SMALL_FOR_FINE_GRID else 0
+        fine = (
+            FINE_GRID[lattice.dimensions]
+            if size <= SMALL_FOR_FINE_GRID and not self.spectrum.partial
+            else 0
+        )
         return sample_zone(self.spectrum, max(zone_grid(self.table, self.spectrum), fine))
 
     @cached_property

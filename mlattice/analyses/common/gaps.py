@@ -1,6 +1,6 @@
 """Band gaps as every analysis finds and reports them."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -12,11 +12,13 @@ from mlattice.analyses.common.options import GapSearchTable
 from mlattice.analyses.common.result import Place, place
 from mlattice.analyses.common.running import analysing
 from mlattice.config.design import Design
+from mlattice.config.problems import fault
 from mlattice.memory import require_memory
+from mlattice.model.lattice import Tag
 from mlattice.numerics.arrays import Array
 from mlattice.report.console import Listing, brief_error, facts, shown
 from mlattice.report.marks import ends
-from mlattice.solve.bloch.choice import spectrum_of
+from mlattice.solve.bloch.choice import DEFAULT_BANDS, MOST_KEPT, is_limited, spectrum_of
 from mlattice.solve.bloch.gaps import Gap, Gaps, common_gaps, default_grid, find_gaps
 from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.units import Unit
@@ -61,7 +63,9 @@ def survey_gaps(design: Design, command: str) -> GapSurvey:
     """For work that tries thousands of designs."""
     search, unit = gap_search(design), design.frequency_unit
     with analysing(design, command, GAPS_NEED) as lattice:
-        spectrum = spectrum_of(lattice, search.solver, search.lowest)
+        spectrum = spectrum_for(
+            design, search.solver, search.lowest, None if search.lowest else search.range
+        )
         found = find_gaps(spectrum, zone_grid(search, spectrum))
     notes = model_notes(design) + faces_note(lattice) + gap_notes(found, unit)
     notes += undamped_note(lattice, "the gaps and the top")
@@ -76,15 +80,48 @@ def gap_search(design: Design) -> GapSearchTable:
     return design.options("bands", GapSearchTable)[1]
 
 
+def spectrum_for(
+    design: Design,
+    solver: str,
+    lowest: int | None,
+    span: tuple[float, float] | None,
+    at: Sequence[float] = (),
+    kept: Collection[int] = (),
+) -> Spectrum:
+    """The band solver for these options. A large cell's covers the `span`, and each of `at`."""
+    lattice, highest = design.lattice, max([*at, *(span or ())], default=None)
+    if lowest is None and span is None and is_limited(lattice):
+        lowest = DEFAULT_BANDS
+    up_to = None if highest is None else design.frequency_unit.omega2(highest)
+    return spectrum_of(lattice, solver, lowest, up_to=up_to, kept=kept)
+
+
+def require_reduced(design: Design, spectrum: Spectrum, command: str) -> None:
+    """Refuse a large cell that cannot be reduced, or not with the piece's patterns and defects."""
+    if spectrum.sparse:
+        cause = f"is too large for `{command}`: its outer DOFs are too many to reduce it"
+        raise fault(("cell",), cause, f"name at most {MOST_KEPT} in a period, with outer = [...]")
+    if not spectrum.accuracy or command == "attenuation":
+        return
+    if design.piece.sections:
+        cause = "does not go with a large cell, which is reduced for one pattern"
+        raise fault(("finite", "section"), cause, "scale ranges of bonds with [[defect]]")
+    for defect in design.piece.defects:
+        if defect.tag in (Tag.INNER_MASS, Tag.OUTER_MASS, Tag.INNER_STIFFNESS):
+            cause = f"has {defect.tag}, which a reduced cell cannot scale apart from the rest"
+            raise fault(("defect",), cause, "scale the cell's whole mass or stiffness")
+
+
 def gaps_of(design: Design, spectrum: Spectrum) -> Gaps:
     """The complete gaps, searched from the grid of [bands]."""
     return find_gaps(spectrum, zone_grid(gap_search(design), spectrum))
 
 
-def piece_gaps(design: Design) -> tuple[Spectrum, Gaps]:
-    """The perfect lattice's spectrum, and the gaps that all patterns of the piece share."""
-    spectra = [spectrum_of(lattice) for lattice in design.piece.lattices]
-    return spectra[0], common_gaps([gaps_of(design, spectrum) for spectrum in spectra])
+def piece_gaps(design: Design, spectrum: Spectrum) -> Gaps:
+    """The gaps that all patterns of the piece share. `spectrum` is the first one's."""
+    others = [spectrum_of(each, lowest=spectrum.lowest) for each in design.piece.lattices[1:]]
+    spectra = [spectrum, *others]
+    return common_gaps([gaps_of(design, each) for each in spectra])
 
 
 def zone_grid(table: GapSearchTable, spectrum: Spectrum) -> int:

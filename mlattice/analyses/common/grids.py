@@ -7,8 +7,8 @@ import numpy as np
 
 from mlattice.config.design import Design
 from mlattice.config.problems import fault
-from mlattice.model.lattice import Lattice
 from mlattice.numerics.arrays import Array
+from mlattice.solve.bloch.choice import LARGE_PERIOD
 from mlattice.solve.bloch.gaps import Gaps
 from mlattice.solve.bloch.paths import default_path
 from mlattice.solve.bloch.spectrum import Spectrum
@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 PATH_POINTS = {1: 101, 2: 241, 3: 241}
 """By dimension: enough for smooth curves."""
 
-LARGE_PERIOD, FEW_PATH_POINTS = 300, 41
-"""Past so many DOFs each point takes a good part of a second, and there are fewer."""
+FEW_PATH_POINTS = 41
+"""Where each point takes a good part of a second."""
 
 MOST_BAND_ROWS = 20_000_000
 
@@ -29,21 +29,23 @@ PAST_TOP = 1.2
 """By default a curve runs to this many times the top of the spectrum, in ω²."""
 
 
-def path_samples(lattice: Lattice, path: ZonePath, points: int | None) -> Samples:
-    """So many points along the path, or as many as suit the lattice."""
-    size = lattice.period.size
-    default = PATH_POINTS[lattice.dimensions] if size <= LARGE_PERIOD else FEW_PATH_POINTS
-    if (points or 0) * size > MOST_BAND_ROWS:
-        cause = f"would give {(points or 0) * size:,} rows, and the limit is {MOST_BAND_ROWS:,}"
+def path_samples(spectrum: Spectrum, path: ZonePath, points: int | None) -> Samples:
+    """So many points along the path, or as many as suit the solver."""
+    lattice, size = spectrum.lattice, spectrum.blocks.size
+    quick = lattice.dimensions > 1 if spectrum.accuracy else size <= LARGE_PERIOD
+    rows = (points or 0) * (spectrum.count if spectrum.partial else size)
+    if rows > MOST_BAND_ROWS:
+        cause = f"would give {rows:,} rows, and the limit is {MOST_BAND_ROWS:,}"
         raise fault(("bands", "points"), cause, "use fewer points")
-    return sample_path(path, lattice.period.vectors, points or default)
+    default = PATH_POINTS[lattice.dimensions] if quick else FEW_PATH_POINTS
+    return sample_path(path, lattice.vectors, points or default)
 
 
 def diagram_of(design: Design, spectrum: Spectrum) -> "Diagram":
     """The sorted bands along the usual path, as the background of another figure."""
     from mlattice.report.figures.diagram import Diagram
 
-    samples = path_samples(spectrum.lattice, default_path(spectrum.lattice.vectors), None)
+    samples = path_samples(spectrum, default_path(spectrum.lattice.vectors), None)
     return Diagram(
         samples, design.frequency_unit.from_omega2(np.asarray(spectrum.values(samples.q)))
     )

@@ -9,10 +9,11 @@ from mlattice.model.lattice import Lattice
 from mlattice.numerics.arrays import Array
 from mlattice.numerics.tolerances import SAME_FREQUENCY
 from mlattice.report.marks import Interval, Marks
+from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.solve.effective.condensing import condense
 from mlattice.solve.effective.directions import Directions, Origin, ties_outer_dofs
-from mlattice.solve.effective.negative import NegativeRange, negative_ranges
-from mlattice.solve.effective.tensor import mass_tensor
+from mlattice.solve.effective.negative import NegativeRange, negative_ranges, starting_below
+from mlattice.solve.effective.tensor import has_few_outer, mass_tensor
 from mlattice.units import Unit
 
 
@@ -70,8 +71,13 @@ class MicrostructureResult(DesignResult):
         return Marks(self.frequency_unit, gaps, self.negative_mass, self.poles, damped=self.damped)
 
 
-def microstructure(lattice: Lattice) -> Microstructure:
-    """That of M_eff, or of the mass tensor where the cell ties its outer DOFs together."""
+def microstructure(spectrum: Spectrum, lattice: Lattice, top: float) -> Microstructure:
+    """That of M_eff, or of the mass tensor where the cell ties its outer DOFs together.
+
+    Where a large cell has only its lowest bands solved, it ends at their `top`, an ω².
+    """
+    if spectrum.partial:
+        return _of_large_cell(spectrum, lattice, top)
     cell = condense(lattice)
     if cell.odd:
         return Microstructure()
@@ -79,6 +85,20 @@ def microstructure(lattice: Lattice) -> Microstructure:
         return Microstructure(cell.poles, negative_ranges(cell))
     tensor = mass_tensor(cell)
     return Microstructure(cell.poles, negative_ranges(tensor.cell), tensor.directions)
+
+
+def _of_large_cell(spectrum: Spectrum, lattice: Lattice, top: float) -> Microstructure:
+    from mlattice.solve.bloch.large.setup import substructure_of  # these load SciPy
+    from mlattice.solve.effective.large import reduced_cell
+
+    if not (lattice.reciprocal and has_few_outer(lattice)):
+        return Microstructure()
+    reduced = reduced_cell(*substructure_of(spectrum, lattice, top))
+    cell, tensor, tied = reduced.cell, reduced.tensor, ties_outer_dofs(reduced.cell)
+    # A mode that no translation of the faces excites is still a pole of the whole matrix.
+    poles = cell.modes.omega2 if lattice.shared_faces else cell.poles
+    ranges = starting_below(negative_ranges(tensor.cell if tied else cell), top)
+    return Microstructure(poles[poles < top], ranges, tensor.directions if tied else None)
 
 
 def directions_note(directions: Directions) -> list[str]:

@@ -4,7 +4,9 @@ from mlattice.config.design import Design
 from mlattice.config.problems import plural
 from mlattice.config.solvable import accuracy_notes
 from mlattice.model.lattice import Lattice
+from mlattice.solve.bloch.choice import LARGE_PERIOD, is_limited
 from mlattice.solve.bloch.gaps import Gaps
+from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.solve.inventory import faces_mismatch
 from mlattice.units import Unit
 
@@ -55,4 +57,32 @@ def gap_notes(gaps: Gaps, unit: Unit) -> list[str]:
             f"Left out: {plural(len(gaps.closed), 'gap')} narrower than the rounding of the "
             f"matrices could open, the lowest at about {unit.about(gaps.closed[0])}."
         )
+    return notes
+
+
+def size_notes(lattice: Lattice, spectrum: Spectrum, *, chosen: bool) -> list[str]:
+    """What a large cell gets by default, unless bands or a range were `chosen`."""
+    size = lattice.period.size
+    if is_limited(lattice):
+        note = (
+            f"The cell is large, with {size:,} DOFs, so its lowest {spectrum.count} bands are "
+            "solved by default. --lowest N or --range LO HI chooses others."
+        )
+        return [] if chosen else [note]
+    note = (
+        f"All {spectrum.count:,} bands of this large cell are solved, which is slow. "
+        "--lowest N solves the lowest few in far less time."
+    )
+    return [note] if size > LARGE_PERIOD and lattice.assembled and spectrum.complete else []
+
+
+def piece_notes(
+    lattice: Lattice, spectrum: Spectrum | None, drawn: Lattice, *, chosen: bool
+) -> list[str]:
+    """What is left out of a piece of large cells. Its shapes are given at the DOFs of `drawn`."""
+    notes = [] if spectrum is None else size_notes(lattice, spectrum, chosen=chosen)
+    if spectrum is not None and not spectrum.complete:
+        notes.append(f"Only the gaps among the lowest {spectrum.count} bands are known.")
+    if drawn.size < lattice.size:
+        notes.append(f"Shapes are given at {drawn.size:,} of a cell's {lattice.size:,} DOFs.")
     return notes

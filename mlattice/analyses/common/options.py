@@ -23,6 +23,9 @@ SolverChoice = Annotated[SolverName, choice(*get_args(SolverName))]
 AT = Flag("--at", "Add exact values here to the summary. Repeatable.", list[str], "FREQUENCY")
 RANGE = Flag("--range", "The frequencies to cover, in the config's unit.", tuple[str, str], "LO HI")
 POINTS = Flag("--points", "How many points to compute.", int, "N")
+LOWEST_BANDS = Flag(
+    "--lowest", "Solve for the lowest N bands only. A large cell is then reduced.", int, "N"
+)
 SOLVER = Flag(
     "--solver", "Default: auto, which is both on a small lattice.", choices=get_args(SolverName)
 )
@@ -34,11 +37,18 @@ class CurveTable(Table):
     at: Frequencies = Field([], description="Frequencies whose exact values join the summary")
 
 
-class GapSearchTable(Table):
+class WithinBandsTable(Table):
+    lowest: Lowest | None = Field(None, description="Solve for this many bands only")
+
+
+class GapSearchTable(WithinBandsTable):
     """The keys of [bands] that every search for the gaps obeys."""
 
     solver: SolverChoice = "auto"
-    lowest: Lowest | None = Field(None, description="Solve for this many bands only")
     grid: Annotated[int, whole(4, 100_000)] | None = Field(
         None, description="Points along each axis of the zone"
+    )
+    range: Span | None = Field(
+        None,
+        description="The frequencies that the figure shows, and that a large cell is solved for",
     )

@@ -3,11 +3,17 @@
 from pydantic import Field
 
 from mlattice.analyses.common.analysis import Analysis, Needs
-from mlattice.analyses.common.options import RANGE, SOLVER, SolverChoice
-from mlattice.config.schema.values import Span, Table
+from mlattice.analyses.common.options import (
+    LOWEST_BANDS,
+    RANGE,
+    SOLVER,
+    SolverChoice,
+    WithinBandsTable,
+)
+from mlattice.config.schema.values import Span
 
 
-class DefectsTable(Table):
+class DefectsTable(WithinBandsTable):
     range: Span | None = Field(None, description="Look for modes at these frequencies only")
     solver: SolverChoice = "auto"
 
@@ -16,7 +22,7 @@ ANALYSIS = Analysis(
     "defects",
     "Modes of a finite piece in the gaps and above the spectrum.",
     DefectsTable,
-    flags=(SOLVER, RANGE),
+    flags=(SOLVER, RANGE, LOWEST_BANDS),
     needs=Needs(periodic=True, reciprocal=True, piece=True),
     one_thread=True,
 )

@@ -19,7 +19,7 @@ MOST_NUMBERED = 12
 
 
 def draw_defects(figure: Figure, result: Defects) -> None:
-    lattice, modes = result.design.lattice, [mode.shape for mode in result.modes]
+    lattice, modes = result.drawn, [mode.shape for mode in result.modes]
     diagram, marks = diagram_of(result.design, result.spectrum), result.marks(result.gaps)
     frequencies = [mode.frequency for mode in result.modes]
     above, below = split_figure(figure, lattice, min(len(modes), MOST_SHAPES), 3.6)

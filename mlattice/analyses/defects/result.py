@@ -10,7 +10,8 @@ from mlattice.analyses.common.gaps import BandGap, gap_listing, solver_facts
 from mlattice.analyses.common.negative_mass import MicrostructureResult
 from mlattice.analyses.common.result import Place
 from mlattice.analyses.defects import DefectsTable
-from mlattice.report.console import Listing, facts, shown
+from mlattice.model.lattice import Lattice
+from mlattice.report.console import Listing, brief_error, facts, shown
 from mlattice.report.serial import Columns, unlisted
 from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.solve.finite.shapes import Mode
@@ -45,7 +46,10 @@ class Defects(MicrostructureResult):
     cells: Place
     modes: list[DefectMode]
     gaps: list[BandGap]
-    top: float
+    top: float | None
+    """None unless all bands are solved."""
+    error_bound: float | None
+    """Of a piece of reduced cells: on the relative error of the modes' frequencies."""
     edges_proved: bool
     edge_margin: float
     """A mode this close to a band, in relative ω², is counted to the band."""
@@ -53,6 +57,8 @@ class Defects(MicrostructureResult):
     method: str
     solver_difference: float | None
     spectrum: Spectrum = unlisted()
+    drawn: Lattice = unlisted()
+    """Has the DOFs that the shapes are given at."""
     options: DefectsTable = unlisted()
 
     def listings(self) -> list[Listing]:
@@ -80,13 +86,18 @@ class Defects(MicrostructureResult):
         )
         solver = solver_facts(self.solver, self.solver_difference, self.method)
         return [
-            facts(("Cells", self.cells), (f"Top ({unit.symbol})", self.top), *solver),
+            facts(
+                ("Cells", self.cells),
+                (f"Top ({unit.symbol})", self.top),
+                *solver,
+                ("Error bound", brief_error(self.error_bound)),
+            ),
             gap_listing(self.gaps, unit),
             Listing(f"Modes outside the bands ({unit.symbol}; lengths in cells)", headers, rows),
         ]
 
     def tabulate(self) -> dict[str, Columns]:
-        lattice, modes, shapes = self.design.lattice, self.modes, [m.shape for m in self.modes]
+        lattice, modes, shapes = self.drawn, self.modes, [m.shape for m in self.modes]
         columns: Columns = {
             "mode": np.arange(1, len(modes) + 1),
             self.frequency_unit.header(): np.array([mode.frequency for mode in modes]),

@@ -18,12 +18,13 @@ from mlattice.analyses.common.batch import (
 from mlattice.analyses.common.running import guarded
 from mlattice.analyses.meff.points import MassAt
 from mlattice.analyses.meff.result import EffectiveMass
-from mlattice.analyses.meff.run import MOST_OUTER
 from mlattice.config.design import Design
 from mlattice.numerics.arrays import Array
 from mlattice.report.serial import Summary
+from mlattice.solve.bloch.choice import is_limited
 from mlattice.solve.effective.condensing import condense
 from mlattice.solve.effective.directions import ties_outer_dofs
+from mlattice.solve.effective.tensor import MOST_OUTER, has_few_outer
 
 MATRIX_SIZE = 3
 """A record keeps the first so many rows and columns."""
@@ -64,9 +65,15 @@ def _least(eigenmasses: Array | None) -> float | None:
     return None if eigenmasses is None else float(eigenmasses.real.min())
 
 
+def _affordable(design: Design) -> bool:
+    lattice = design.lattice
+    return has_few_outer(lattice) if is_limited(lattice) else (~lattice.inner).sum() <= MOST_OUTER
+
+
 def _plots(design: Design) -> list[str]:
     with guarded(design):
-        tied = ties_outer_dofs(condense(design.lattice))
+        lattice = design.lattice
+        tied = lattice.shared_faces or is_limited(lattice) or ties_outer_dofs(condense(lattice))
     return ["at_1_tensor_eigenmass" if tied else "at_1_least_eigenmass", "pole_1_frequency"]
 
 
@@ -97,6 +104,6 @@ HEADLINES = Headlines(
 REGRESSION = Regression(
     _quantities,
     curve_options=at_alone,
-    affordable=lambda design: bool((~design.lattice.inner).sum() <= MOST_OUTER),
+    affordable=_affordable,
     later=("tensor_negative",),
 )

@@ -1,6 +1,7 @@
 """Running `meff`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,15 +19,25 @@ from mlattice.config.problems import fault
 from mlattice.memory import require_memory
 from mlattice.model.lattice import Lattice
 from mlattice.numerics.arrays import Array
+from mlattice.solve.bloch.choice import is_limited
 from mlattice.solve.effective.cell import CondensedCell
 from mlattice.solve.effective.condensing import condense
 from mlattice.solve.effective.directions import ties_outer_dofs
-from mlattice.solve.effective.negative import NegativeRange, gershgorin_ranges, negative_ranges
+from mlattice.solve.effective.negative import (
+    NegativeRange,
+    gershgorin_ranges,
+    negative_ranges,
+    starting_below,
+)
 from mlattice.solve.effective.routes import Method
-from mlattice.solve.effective.tensor import cell_size, mass_tensor
+from mlattice.solve.effective.tensor import (
+    MOST_OUTER,
+    CondensedDesign,
+    cell_size,
+    has_few_outer,
+    mass_tensor,
+)
 from mlattice.solve.effective.values import at_pole, default_top, real_poles
-
-MOST_OUTER = 600
 
 POINTS_BY_OUTER = ((FULL_COLUMNS, 1000), (100, 200), (MOST_OUTER, 20))
 """By default, a cell with up to the first number of outer DOFs gets so many frequencies."""
@@ -56,30 +67,34 @@ def meff(
     )
     unit, asked = design.frequency_unit, ascending(table.at)
     with analysing(design, "meff", ANALYSIS.needs) as lattice:
-        count, cell = _grid_points(table, lattice), condense(lattice)
-        route: Method = "condensation" if table.method == "all" else table.method
-        curves = MassCurves(cell, mass_tensor(cell), design.compiled.force, unit, route)
-        ranges, tied = [] if cell.odd else negative_ranges(cell), ties_outer_dofs(cell)
-        top = unit.value(default_top(cell, np.array([part.hi for part in ranges])))
+        condensed, route = _condensed(design, table), _route(table)
+        cell, count = condensed.cell, _grid_points(table, condensed.cell.lattice)
+        curves = MassCurves(cell, condensed.tensor, condensed.force, unit, route)
+        ranges, tied = _negative_ranges(cell, condensed.top), ties_outer_dofs(cell)
+        reduced = condensed.top < np.inf
+        edges = np.array([part.hi for part in ranges])
+        top = unit.value(condensed.top if reduced else default_top(cell, edges))
         grid = frequency_grid(table.range, top, count)
         grid = grid[~at_pole(cell, curves.laplace(grid))]
-        poles, complex_poles = real_poles(cell)
+        (poles, complex_poles), hidden = real_poles(cell), cell.hidden_modes
         return EffectiveMass(
             design=design,
-            dofs=[dof.name for dof in lattice.dofs if not dof.inner],
+            dofs=[dof.name for dof in cell.lattice.dofs if not dof.inner],
             odd=cell.odd,
-            poles=unit.from_omega2(poles),
-            complex_poles_omega2=complex_poles if cell.odd else None,
-            hidden_modes=None if cell.odd else unit.from_omega2(cell.hidden_modes),
+            poles=unit.from_omega2(poles[poles < condensed.top]),
+            complex_poles_omega2=complex_poles[abs(complex_poles) < condensed.top]
+            if cell.odd
+            else None,
+            hidden_modes=None if cell.odd else unit.from_omega2(hidden[hidden < condensed.top]),
             static_mass=cell.static_limit.mass,
             static_stiffness=cell.static_limit.stiffness,
-            outer_mass=lattice.microstructure["mass"][np.ix_(~lattice.inner, ~lattice.inner)],
+            outer_mass=condensed.outer_mass,
             negative_mass=None if cell.odd else [NegativeMass.of(part, unit) for part in ranges],
             gershgorin=[
                 FrequencyRange(*map(unit.value, r)) for r in gershgorin_ranges(cell, ranges)
             ],
             tied=tied,
-            mass_tensor=_tensor_facts(curves, ranges),
+            mass_tensor=_tensor_facts(curves, ranges, condensed.top),
             method=table.method,
             method_difference=curves.difference(np.r_[asked, grid])
             if table.method == "all"
@@ -90,16 +105,67 @@ def meff(
             top=top,
             points=count,
             options=table,
-            notes=_notes(cell, tied) + directions_note(curves.tensor.directions),
+            notes=_notes(cell, tied and not (reduced and lattice.shared_faces))
+            + directions_note(curves.tensor.directions)
+            + (_reduction_notes(design, condensed.top) if reduced else []),
         )
+
+
+def _condensed(design: Design, table: MeffTable) -> CondensedDesign:
+    """The whole cell or, if that is large, a reduced one that covers the frequencies asked for."""
+    lattice, force = design.lattice, design.compiled.force
+    if not _is_reduced(lattice):
+        _require_few_outer(lattice)
+        cell = condense(lattice)
+        outer = np.ix_(~lattice.inner, ~lattice.inner)
+        return CondensedDesign(
+            cell, mass_tensor(cell), force, lattice.microstructure["mass"][outer]
+        )
+    from mlattice.solve.effective.large import reduced_cell  # these load SciPy
+    from mlattice.solve.synthesis.substructure import Substructure
+
+    unit = design.frequency_unit
+    top = None if table.range is None else unit.omega2(table.range[1])
+    return reduced_cell(Substructure(lattice), top, unit.omega2(max(table.at, default=0.0)), force)
+
+
+def _is_reduced(lattice: Lattice) -> bool:
+    """Whether M_eff comes from a reduced cell, and is given up to some frequency only."""
+    many_outer = (~lattice.inner).sum() > MOST_OUTER
+    large = is_limited(replace(lattice, pattern=(1.0,))) or (lattice.shared_faces and many_outer)
+    return bool(large and has_few_outer(lattice))
+
+
+def _require_few_outer(lattice: Lattice) -> None:
+    if (outer := int((~lattice.inner).sum())) > MOST_OUTER:
+        cause = f"has {outer:,} outer DOFs, and M_eff is given for at most {MOST_OUTER}"
+        fix = "name the DOFs to keep, with outer = [...]"
+        if lattice.shared_faces:
+            fix = "name the rows' directions with cell.directions, to get the mass tensor"
+        raise fault(("cell",), cause, fix)
+
+
+def _route(table: MeffTable) -> Method:
+    return "condensation" if table.method == "all" else table.method
+
+
+def _negative_ranges(cell: CondensedCell, top: float) -> list[NegativeRange]:
+    return [] if cell.odd else starting_below(negative_ranges(cell), top)
+
+
+def _reduction_notes(design: Design, top: float) -> list[str]:
+    lattice, limit = design.lattice, design.frequency_unit.about(top)
+    notes = [
+        f"The cell is large, with {lattice.size:,} DOFs, so poles and negative mass are given up "
+        f"to about {limit}. --range chooses how far."
+    ]
+    tensor = "Its faces move as one body: M_eff is given as the mass tensor, not DOF by DOF."
+    return [*notes, tensor] if lattice.shared_faces else notes
 
 
 def _grid_points(table: MeffTable, lattice: Lattice) -> int:
     """How many frequencies the table gets, if there is room for them."""
     outer = int((~lattice.inner).sum())
-    if outer > MOST_OUTER:
-        cause = f"has {outer:,} outer DOFs, and M_eff is given for at most {MOST_OUTER}"
-        raise fault(("cell",), cause, "name the DOFs to keep, with outer = [...]")
     count = table.points or next(points for most, points in POINTS_BY_OUTER if outer <= most)
     total = count + len(table.at)
     job = f"M_eff at {total:,} frequencies"
@@ -107,11 +173,11 @@ def _grid_points(table: MeffTable, lattice: Lattice) -> int:
     return count
 
 
-def _tensor_facts(curves: MassCurves, whole_ranges: list[NegativeRange]) -> TensorFacts:
+def _tensor_facts(curves: MassCurves, whole_ranges: list[NegativeRange], top: float) -> TensorFacts:
     cell, directions, unit = curves.tensor.cell, curves.tensor.directions, curves.unit
-    size, negative = cell_size(cell.lattice), None
+    size, negative, poles = cell_size(cell.lattice), None, real_poles(cell)[0]
     if not cell.odd:
-        ranges = whole_ranges if cell is curves.cell else negative_ranges(cell)
+        ranges = whole_ranges if cell is curves.cell else _negative_ranges(cell, top)
         negative = [NegativeMass.of(part, unit) for part in ranges]
     return TensorFacts(
         directions=directions.names,
@@ -120,7 +186,7 @@ def _tensor_facts(curves: MassCurves, whole_ranges: list[NegativeRange]) -> Tens
         static_density=None if size is None else cell.static_limit.mass / size,
         cell_size=size,
         static_stiffness=cell.static_limit.stiffness,
-        poles=unit.from_omega2(real_poles(cell)[0]),
+        poles=unit.from_omega2(poles[poles < top]),
         negative=negative,
     )
 

@@ -6,7 +6,14 @@ from typing import Annotated, Literal, get_args
 from pydantic import Field
 
 from mlattice.analyses.common.analysis import Analysis, Flag, Needs
-from mlattice.analyses.common.options import AT, POINTS, RANGE, CurveTable
+from mlattice.analyses.common.options import (
+    AT,
+    LOWEST_BANDS,
+    POINTS,
+    RANGE,
+    CurveTable,
+    WithinBandsTable,
+)
 from mlattice.config.schema.finite import Cell
 from mlattice.config.schema.values import Table, choice, one_or_many
 
@@ -44,7 +51,7 @@ QuantityName = Literal[
 ]
 
 
-class ResponseTable(CurveTable):
+class ResponseTable(CurveTable, WithinBandsTable):
     data_files = ("compare",)
 
     drive: DriveTable | None = Field(None, description="Default: a force on the first cell")
@@ -61,6 +68,7 @@ _FLAGS = (
     AT,
     RANGE,
     POINTS,
+    LOWEST_BANDS,
     Flag("--compare", "Overlay a measured curve: a table or a UFF file.", Path, "FILE"),
     Flag("--no-refine", "Keep the even grid, and add no points at resonances."),
 )

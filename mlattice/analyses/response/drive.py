@@ -7,6 +7,7 @@ from mlattice.config.cells.built import Built, Located
 from mlattice.config.piece import require_inside
 from mlattice.config.problems import Key, brief, fault, suggest
 from mlattice.model.piece import Piece
+from mlattice.numerics.arrays import Array
 from mlattice.solve.finite.drive import Drive, Point
 
 
@@ -25,7 +26,7 @@ def _point(table: ProbeTable | None, name: str, built: Built, piece: Piece, dof:
     if table.dof is not None or table.node is not None:
         offset[:], dof = _dof(table, key, built)
     elif name == "probe" and table.cell is None:
-        offset[:] = int(piece.has_end_face and not piece.lattice.inner[dof])
+        offset[:] = _last_image(piece, dof)
     cell = table.cell
     if cell is None:
         cell = [1] * len(piece.cells) if name == "drive" else list(piece.cells)
@@ -39,6 +40,14 @@ def _point(table: ProbeTable | None, name: str, built: Built, piece: Piece, dof:
     if piece.rows(place, np.array(dof)) < 0:
         raise fault(key, "is on a fixed face", 'make that side "free", or pick another cell')
     return Point(tuple((place % piece.slots).astype(int).tolist()), dof)
+
+
+def _last_image(piece: Piece, dof: int) -> Array | int:
+    """The offset at which a cell has the DOF on its far side, if the piece ends on a face."""
+    if not piece.has_end_face:
+        return 0
+    offsets, has_image = piece.lattice.images
+    return np.asarray(offsets[has_image[:, dof]][-1])
 
 
 def _dof(table: ProbeTable, key: Key, built: Built) -> Located:

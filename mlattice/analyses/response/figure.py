@@ -50,7 +50,7 @@ def draw_response(figure: Figure, result: Response) -> None:
             axes.axvline(at, color=GREY, linestyle=":", linewidth=1, label="shape below")
     panels[-1].set(xlim=(frequency[0], frequency[-1]), xlabel=unit.axis_label)
     for index, (at, amplitudes) in enumerate(shapes):
-        lattice, cells = result.design.lattice, result.responder.assembly.cells
+        lattice, cells = result.drawn, result.responder.assembly.cells
         axes = below.add_subplot(rows, columns, index + 1, title=unit.quantity(at))
         if lattice.dimensions == 1 and not is_spatial(lattice):
             _levels(axes, lattice, cells, amplitudes)

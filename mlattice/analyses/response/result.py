@@ -8,8 +8,9 @@ import numpy as np
 from mlattice.analyses.common.columns import cell_columns
 from mlattice.analyses.common.gaps import BandGap, gap_listing
 from mlattice.analyses.common.result import DesignResult, Place
+from mlattice.model.lattice import Lattice
 from mlattice.numerics.arrays import Array
-from mlattice.report.console import Listing, facts, shown
+from mlattice.report.console import Listing, brief_error, facts, shown
 from mlattice.report.serial import Columns, optional, unlisted
 from mlattice.solve.finite.response import Responder, ResponseCurve
 
@@ -93,10 +94,16 @@ class Response(DesignResult):
     compare: Agreement | None
     measured: Measurement | None
     method: str
+    error_bound: float | None
+    """Of a piece of reduced cells: the relative shift in frequency that its residuals amount to."""
+    level_error_db: float | None
+    """The most that they can change the probe's level by, at the frequencies that were checked."""
     at: list[ResponseAt]
     curve: ResponseCurve = unlisted()
     reverse: ResponseCurve | None = unlisted()
     responder: Responder = unlisted()
+    drawn: Lattice = unlisted()
+    """Has the DOFs that the shapes are given at."""
     comparison: "Comparison | None" = unlisted()
 
     @property
@@ -137,6 +144,8 @@ class Response(DesignResult):
                     self.compare and rounded(self.compare.rms_difference_db),
                 ),
                 ("Method", self.method),
+                ("Error bound, in frequency", brief_error(self.error_bound)),
+                ("Error bound, in level (dB)", brief_error(self.level_error_db)),
             ),
             gap_listing(self.gaps, unit, ("transmissibility at centre (dB)", levels)),
         ]
@@ -176,7 +185,7 @@ class Response(DesignResult):
             self.frequency_unit.header(): np.repeat(frequencies, len(cells)),
             **cell_columns(np.vstack([cells] * len(frequencies))),
         }
-        for dof, column in zip(self.design.lattice.dofs, np.vstack(amplitudes).T, strict=True):
+        for dof, column in zip(self.drawn.dofs, np.vstack(amplitudes).T, strict=True):
             columns[f"{dof.name}_re (per unit drive)"] = column.real
             columns[f"{dof.name}_im (per unit drive)"] = column.imag
         return columns

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mlattice.analyses.common.gaps import gap_centres, piece_gaps
-from mlattice.analyses.common.grids import PAST_TOP, ascending, frequency_grid, past_top
+from mlattice.analyses.common.gaps import gap_centres
+from mlattice.analyses.common.grids import PAST_TOP, ascending, frequency_grid
 from mlattice.analyses.common.notes import gap_notes, undamped_note
 from mlattice.analyses.common.result import Place, place
 from mlattice.analyses.common.running import analysing
@@ -21,13 +21,13 @@ from mlattice.analyses.response.result import (
     Response,
     ResponseAt,
 )
+from mlattice.analyses.response.setup import Setup, set_up
 from mlattice.config.design import Design
 from mlattice.model.lattice import Lattice
 from mlattice.model.piece import Piece
 from mlattice.numerics.arrays import Array
 from mlattice.solve.bloch.gaps import Gaps
-from mlattice.solve.bloch.spectrum import Spectrum
-from mlattice.solve.finite.drive import Point
+from mlattice.solve.finite.drive import Drive, Point
 from mlattice.solve.finite.forced import deflection, powers
 from mlattice.solve.finite.resonances import resolved_curve, resonances
 from mlattice.solve.finite.response import Responder, ResponseCurve, is_reciprocal
@@ -35,6 +35,7 @@ from mlattice.units import Unit
 
 if TYPE_CHECKING:
     from mlattice.analyses.response.comparison import Comparison
+    from mlattice.analyses.response.measured import Measured
 
 GRID_MICROSECONDS, GRID_POINTS = 2e7, (100, 1000)
 """By default the grid has as many points as fit this time by the solver's estimate, within
@@ -49,6 +50,7 @@ def response(
     points: int | None = None,
     compare: str | os.PathLike[str] | None = None,
     refine: bool | None = None,
+    lowest: int | None = None,
 ) -> Response:
     """The probe's displacement for a unit drive, over frequency, and the shape at each `at`.
 
@@ -63,16 +65,28 @@ def response(
     """
     file = None if compare is None else str(Path(compare).absolute())
     design, table = design.options(
-        "response", ResponseTable, at=at, range=range, points=points, compare=file, refine=refine
+        "response",
+        ResponseTable,
+        at=at,
+        range=range,
+        points=points,
+        compare=file,
+        refine=refine,
+        lowest=lowest,
     )
     unit, piece = design.frequency_unit, design.piece
     with analysing(design, "response", ANALYSIS.needs) as lattice:
         drive = build_drive(table, design.compiled.built, piece)
-        responder = Responder(piece, drive)
-        backwards = None if lattice.reciprocal else Responder(piece, drive.swapped)
-        comparison = _comparison(design, table, responder)
-        spectrum, gaps = piece_gaps(design) if lattice.dimensions else (None, None)
-        curve, resolved = _curve(table, unit, responder, spectrum, gaps)
+        measured = _measured(design, table, drive)
+        setup = set_up(
+            design, table, drive, [] if measured is None else measured.curve[:, 0].tolist()
+        )
+        responder, gaps = setup.responder, setup.gaps
+        backwards = (
+            None if lattice.reciprocal else Responder(responder.piece, responder.drive.swapped)
+        )
+        comparison = _comparison(measured, responder, unit)
+        curve, resolved = _curve(table, unit, setup)
         levels = curve.transmissibility[np.isfinite(curve.transmissibility)].tolist()
         notes = _curve_notes(lattice, gaps, unit, resolved) + (
             comparison.notes() if comparison else []
@@ -96,29 +110,25 @@ def response(
             compare=comparison.agreement() if comparison else None,
             measured=comparison.measurement() if comparison else None,
             method=responder.method,
-            at=list(_points(responder, backwards, ascending(table.at), unit)),
+            error_bound=setup.error_bound,
+            level_error_db=setup.level_error,
+            drawn=setup.drawn,
+            at=list(_points(setup, backwards, ascending(table.at), unit)),
             curve=curve,
             reverse=backwards(curve.omega2) if backwards else None,
             responder=responder,
             comparison=comparison,
-            notes=notes,
+            notes=notes + setup.notes,
         )
 
 
-def _curve(
-    table: ResponseTable,
-    unit: Unit,
-    responder: Responder,
-    spectrum: Spectrum | None,
-    gaps: Gaps | None,
-) -> tuple[ResponseCurve, bool]:
+def _curve(table: ResponseTable, unit: Unit, setup: Setup) -> tuple[ResponseCurve, bool]:
     """The curve, and whether its grid resolves every resonance or was not meant to."""
-    needs_peaks = table.refine or not (table.range or gaps)
-    peaks = resonances(responder.piece, spectrum, gaps) if needs_peaks else None
+    responder, top = setup.responder, setup.top
+    needs_peaks = table.refine or not (table.range or top)
+    peaks = resonances(responder.piece, setup.gaps) if needs_peaks else None
     listed, peaks = peaks is not None, np.zeros(0) if peaks is None else peaks
-    top = (
-        past_top(gaps, spectrum) if gaps and spectrum else PAST_TOP * (peaks.max(initial=0) or 1.0)
-    )
+    top = top or PAST_TOP * (peaks.max(initial=0) or 1.0)
     count = table.points or int(np.clip(GRID_MICROSECONDS / responder.cost, *GRID_POINTS))
     grid = unit.to_omega2(frequency_grid(table.range, unit.value(top), count))
     if not table.refine:
@@ -157,10 +167,10 @@ def _gaps(responder: Responder, gaps: Gaps, unit: Unit) -> list[GapWithLevel]:
 
 
 def _points(
-    responder: Responder, backwards: Responder | None, asked: Array, unit: Unit
+    setup: Setup, backwards: Responder | None, asked: Array, unit: Unit
 ) -> Iterator[ResponseAt]:
     """The exact response at each frequency, with the deflected shape and the power."""
-    omega2 = unit.to_omega2(asked)
+    responder, omega2 = setup.responder, unit.to_omega2(asked)
     curve, back = (
         responder(omega2, pivoted=True),
         backwards(omega2, pivoted=True) if backwards else None,
@@ -173,7 +183,7 @@ def _points(
         if motion is not None:
             put_in, lost = powers(responder.assembly, responder.drive, level, motion)
             more |= {"input_power": put_in, "dissipated_power": lost}
-            more["amplitudes"] = responder.assembly.by_cell(motion)
+            more["amplitudes"] = setup.amplitudes(motion)
         if np.isnan(value):
             more["note"] = "This is an undamped natural frequency, so the response is infinite."
         if back is not None:
@@ -185,19 +195,22 @@ def _points(
         yield ResponseAt(frequency, value.real, imaginary, *decibels, **more)
 
 
-def _comparison(design: Design, table: ResponseTable, responder: Responder) -> "Comparison | None":
+def _measured(design: Design, table: ResponseTable, drive: Drive) -> "Measured | None":
     if table.compare is None:
         return None
-    from mlattice.analyses.response.comparison import Comparison  # the readers take time to load
-    from mlattice.analyses.response.measured import read_measured
+    from mlattice.analyses.response.measured import read_measured  # the readers take time to load
 
-    forced = not responder.drive.imposed
-    measured = read_measured(
-        table.compare,
-        design.files,
-        design.frequency_unit,
-        table.quantity,
-        table.columns,
-        forced=forced,
+    unit, forced = design.frequency_unit, not drive.imposed
+    return read_measured(
+        table.compare, design.files, unit, table.quantity, table.columns, forced=forced
     )
-    return Comparison(measured, responder, design.frequency_unit)
+
+
+def _comparison(
+    measured: "Measured | None", responder: Responder, unit: Unit
+) -> "Comparison | None":
+    if measured is None:
+        return None
+    from mlattice.analyses.response.comparison import Comparison
+
+    return Comparison(measured, responder, unit)

@@ -1,4 +1,8 @@
-"""Which band solver suits a lattice."""
+"""Which band solver suits a lattice, and how many of its bands are solved by default."""
+
+from collections.abc import Collection
+
+import numpy as np
 
 from mlattice.model.lattice import Lattice
 from mlattice.solve.bloch.full import FullSpectrum
@@ -11,10 +15,36 @@ BOTH_SOLVERS_DOFS = 24
 COUNTS_PER_ROOT, COUNT_OVERHEAD = 30, 5000
 """Measured: the counts that a root takes, and the flops that NumPy's overhead for one is worth."""
 
+LARGE_PERIOD, MOST_DENSE = 300, 5000
+"""Past the first number of DOFs, all bands at a wavevector take a good part of a second. Past the
+second they are never solved."""
+
+DEFAULT_BANDS = 12
+"""Of a large cell. They take in the first few gaps, and a mesh resolves few more."""
+
+FEW_BANDS = 1 / 10
+"""Up to this share of a large period's bands are quicker found alone than with all the others."""
+
+MOST_KEPT = 300
+"""Outer DOFs in the period of a chain, which stay whole when its cell is reduced."""
+
+
+def is_limited(lattice: Lattice) -> bool:
+    """Whether only the lowest bands and modes are solved by default.
+
+    That is so past MOST_DENSE DOFs, and in a large mesh whose faces are paired by position.
+    """
+    size, placed = lattice.size * len(lattice.pattern), bool(lattice.dofs[0].position)
+    return size > MOST_DENSE or (size > LARGE_PERIOD and lattice.shared_faces and placed)
+
 
 def choose_solver(lattice: Lattice, lowest: int | None) -> str:
     """Both solvers for a small period, and else the quicker of "full" and "reduced"."""
     size, outer = lattice.period.size, int((~lattice.period.inner).sum())
+    if _wants_few(lattice, lowest):
+        return "reduced" if _is_reducible(lattice) else "full"
+    if not lattice.reciprocal:
+        return "full"
     if size <= BOTH_SOLVERS_DOFS:
         return "both"
     # A count condenses the inner modes and solves the outer matrix. The factors are fitted to
@@ -25,7 +55,41 @@ def choose_solver(lattice: Lattice, lowest: int | None) -> str:
     )
 
 
-def spectrum_of(lattice: Lattice, solver: str = "auto", lowest: int | None = None) -> Spectrum:
-    """The one solver that finds the gaps: with "both", the full one."""
+def spectrum_of(
+    lattice: Lattice,
+    solver: str = "auto",
+    lowest: int | None = None,
+    *,
+    up_to: float | None = None,
+    kept: Collection[int] = (),
+) -> Spectrum:
+    """The one solver that finds the gaps. With "both" it is the full one, unless that is sparse.
+
+    A large cell gets the `lowest` bands and all that reach `up_to` an ω², or with neither the
+    default. The DOFs `kept` stay as they are when it is reduced.
+    """
+    if is_limited(lattice) and lowest is None and up_to is None:
+        lowest = DEFAULT_BANDS
+    if _wants_few(lattice, lowest):
+        from mlattice.solve.bloch.large.setup import large_spectrum  # loads SciPy
+
+        reduce = solver != "full" and _is_reducible(lattice)
+        return large_spectrum(lattice, lowest, up_to, kept, reduce=reduce)
     solver = choose_solver(lattice, lowest) if solver == "auto" else solver
     return (ReducedSpectrum if solver == "reduced" else FullSpectrum)(lattice, lowest)
+
+
+def _wants_few(lattice: Lattice, lowest: int | None) -> bool:
+    """Whether the lattice is a large one, of which no dense matrix is to be solved."""
+    size = lattice.period.size
+    if size > MOST_DENSE or size <= LARGE_PERIOD or not lattice.assembled:
+        return size > MOST_DENSE
+    if lowest is None:
+        return is_limited(lattice)
+    return bool(lowest <= FEW_BANDS * np.count_nonzero(lattice.blocks.mass_diagonal))
+
+
+def _is_reducible(lattice: Lattice) -> bool:
+    """Whether most of a cell can go. A chain's outer DOFs cannot, since its bonds act on them."""
+    outer = int((~lattice.period.inner).sum())
+    return lattice.shared_faces or (outer <= MOST_KEPT and 2 * outer < lattice.period.size)

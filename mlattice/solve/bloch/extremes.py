@@ -8,7 +8,7 @@ from mlattice.numerics.arrays import Array
 from mlattice.numerics.climb import climb
 from mlattice.numerics.tolerances import HUGE
 from mlattice.progress import listening
-from mlattice.solve.bloch.spectrum import Spectrum
+from mlattice.solve.bloch.spectrum import FLAT_SHARE, PATH_ERROR, Spectrum
 
 MOST_PEAKS, MOST_SHOULDERS = 6, 3
 """How many distinct starts are climbed for one band: the grid's own maxima, and the points
@@ -21,6 +21,10 @@ SIGNS = np.array([-1.0, 1.0])
 CLOSEST_APPROACH = 0.01
 """Two bands are at their closest where the stencil changes their squared distance less than
 this."""
+
+CONTENDING, ONE_PEAK = 4, 1.5
+"""A peak within so many errors of a reduced band's extreme may be the true one. Points within so
+many steps of the grid belong to one peak."""
 
 COSTLY_SIZE = 16
 """Above so many DOFs, it pays to sort out the points that several climbs share."""
@@ -37,15 +41,43 @@ class Extremes:
         self, spectrum: Spectrum, locate: Callable[[Array], Array], points: Array, values: Array
     ) -> None:
         """Start from a grid: `points` is (*shape, axes) and `values` is (*shape, bands)."""
-        self.spectrum, self._locate = spectrum, locate
+        self.locate = locate
         self._grid, self._grid_values = points.reshape(-1, points.shape[-1]), values
         self.step = float(np.abs(self._grid[1] - self._grid[0]).max())
+        self._unsettled = np.zeros((2, spectrum.count), dtype=bool)
+        self._restart(spectrum, self._grid, values.reshape(-1, spectrum.count))
+
+    def _restart(self, spectrum: Spectrum, points: Array, values: Array) -> None:
+        """Forget all but these points and the bands there, shape (points, bands)."""
+        self.spectrum = spectrum
         self.heights = np.full((2, spectrum.count), -np.inf)
         """Minus the least value, and the greatest value, of each band."""
         self._marked = self.heights.copy()
-        self._unsettled = np.zeros((2, spectrum.count), dtype=bool)
         self.places = np.zeros((2, spectrum.count, points.shape[-1]))
-        self._record(self._grid, values.reshape(-1, spectrum.count))
+        level = ~((2 * self.locate(points)) % 1).any(axis=1)
+        self._peaks = [(points[level], values[level])]
+        """Where a band may be level: the zone's centre and corners, and the end of each climb."""
+        self._record(points, values)
+
+    def change_to(self, spectrum: Spectrum, points: Array) -> None:
+        """Go on with a more accurate spectrum, from the present extremes and these points."""
+        points = np.vstack([*self.places, points])
+        with listening(None):
+            self._restart(spectrum, points, spectrum.values(self.locate(points)))
+
+    def contenders(self, side: int, band: int) -> Array:
+        """The peaks that a reduction's error could make this extreme, the present one first."""
+        points, values = (np.vstack(part) for part in zip(*self._peaks, strict=True))
+        heights, best = SIGNS[side] * values[:, band], self.heights[side, band]
+        slack = min(PATH_ERROR * abs(best), FLAT_SHARE * self.heights[:, band].sum())
+        near = np.flatnonzero(heights >= best - CONTENDING * slack)
+        found = [self.places[side, band]]
+        for point in points[near[np.argsort(-heights[near], kind="stable")]]:
+            ours, theirs = self.locate(point), self.locate(np.array(found))
+            apart = np.abs((np.array([theirs - ours, theirs + ours]) + 0.5) % 1 - 0.5).max(axis=2)
+            if len(found) < MOST_PEAKS and apart.min() > ONE_PEAK * self.step:
+                found.append(point)
+        return np.array(found)
 
     @property
     def lows(self) -> Array:
@@ -68,15 +100,18 @@ class Extremes:
         return np.asarray(self.lows[1:] > highs + self.spectrum.uncertainty(highs))
 
     def edges(self) -> Array:
-        """Which extremes, as a (low or high, band) mask, bound a gap or the spectrum."""
+        """Which extremes, as a (low or high, band) mask, bound a gap or the spectrum.
+
+        A large cell's last band bounds neither, and is not worth a search.
+        """
         gaps = self.open_above()
-        edges = np.array([np.r_[self.lows[0] > 0, gaps], np.r_[gaps, True]])
+        edges = np.array([np.r_[self.lows[0] > 0, gaps], np.r_[gaps, not self.spectrum.partial]])
         return np.asarray(edges & np.isfinite(self.heights))
 
     def sample(self, points: Array) -> Array:
         """The bands at the points, which count towards the extremes."""
         with listening(None):
-            values = self.spectrum.values(self._locate(points))
+            values = self.spectrum.values(self.locate(points))
         self._record(points, values)
         return values
 
@@ -97,13 +132,18 @@ class Extremes:
             np.r_[bands[owner], pairs, pairs + 1],
         )
 
-    def refine_from(self, sides: Array, bands: Array) -> None:
-        """Climb again from the present place of the given extremes."""
-        starts = self.places[sides, bands]
+    def refine_from(self, starts: Array, sides: Array, bands: Array) -> None:
+        """Climb again towards the given extremes, each from its own start."""
         pairs = bands - (sides == LOW)
         inside = (pairs >= 0) & (pairs < self.spectrum.count - 1)
+        inside[inside] = self.open_above()[pairs[inside]]
         self._approach(starts[inside], pairs[inside])
-        self.climb_edges(self.places[sides, bands], sides, bands)
+        moved = (self.places[sides, bands] != starts).any(axis=1)
+        self.climb_edges(
+            np.vstack([starts, self.places[sides, bands][moved]]),
+            np.r_[sides, sides[moved]],
+            np.r_[bands, bands[moved]],
+        )
 
     def climb_edges(self, starts: Array, sides: Array, bands: Array) -> None:
         """Climb from each start towards its band's extreme on its side, if that bounds a gap."""
@@ -119,7 +159,9 @@ class Extremes:
             level = np.ptp(heights, axis=1) <= self.spectrum.resolution(np.abs(heights[:, 0]))
             return np.asarray(level | ~self.edges()[sides[tasks], bands[tasks]])
 
-        unfinished = climb(height, starts, self.step / 2, settled)[1]
+        ends, unfinished = climb(height, starts, self.step / 2, settled)
+        if self.spectrum.accuracy:
+            self._peaks.append((ends, self.sample(ends)))
         self._unsettled[sides[unfinished], bands[unfinished]] = True
 
     def _approach(self, starts: Array, bands: Array) -> Array:

@@ -16,6 +16,9 @@ MOST_PROOF_ROUNDS = 40
 """Each round moves an edge to a higher peak of its band, and a band has only a few."""
 
 
+MOST_FINISHING_ROUNDS = 8
+"""An edge's place converges faster than linearly, so three are the rule."""
+
 NEAR_CIRCLE = 2.0
 """A wave's factor counts if its size is within this ratio of 1. That is far more than round-off
 can move a true wave, and a false one costs only a sample."""
@@ -28,6 +31,9 @@ PATH_STEPS = 24
 
 COARSE_GRID, MEDIUM_GRID, FINE_GRID = 12, 24, 48
 """Multiples of 12 hit the halves, thirds and quarters of the zone, where most edges lie."""
+
+MESH_GRID = 8
+"""For a large cell in 3D, where each of its 260 points takes a twentieth of a second or more."""
 
 MOST_GRID_FACTOR = 4
 """The most that long springs refine a 2D grid, whose cost goes with the square."""
@@ -69,6 +75,8 @@ class Gaps:
     gaps: tuple[Gap, ...]
     top: Edge
     """The highest point of the last band solved for. It may be inf."""
+    spectrum: Spectrum
+    """The one that has these edges. A reduced cell's is more accurate there than it was."""
     proved: bool = False
     """Whether no band passes any of the edges, by proof. Else they are the best that was found."""
     settled: bool = True
@@ -92,15 +100,13 @@ def find_gaps(spectrum: Spectrum, points: int | None = None) -> Gaps:
     lattice = spectrum.lattice
     grid, values = sample_zone(spectrum, points or default_grid(spectrum))
     extremes = Extremes(spectrum, lambda q: q, grid, values)
-    # The proof looks at half of the zone, so it needs ω(−q) = ω(q).
-    if lattice.dimensions == 1 and lattice.reciprocal:
-        extremes.refine(skip=(2 * grid.ravel()) % 1 == 0)
-        proved = _prove_edges(extremes)
-        return replace(
-            _collect(extremes, fold(extremes.places, lattice)), proved=proved, settled=proved
-        )
-    extremes.refine()
-    return _collect(extremes, fold(extremes.places, lattice))
+    # The proof looks at half of the zone, so it needs ω(−q) = ω(q), and it takes dense matrices.
+    provable = lattice.dimensions == 1 and lattice.reciprocal and not spectrum.sparse
+    extremes.refine(skip=(2 * grid.ravel()) % 1 == 0 if provable else None)
+    proved = provable and _prove_edges(extremes)
+    finished = _finish_edges(extremes)
+    gaps = _collect(extremes, fold(extremes.places, lattice))
+    return replace(gaps, proved=proved, settled=finished and (proved if provable else gaps.settled))
 
 
 def path_gaps(spectrum: Spectrum, path: ZonePath) -> Gaps:
@@ -118,17 +124,51 @@ def path_gaps(spectrum: Spectrum, path: ZonePath) -> Gaps:
     grid = (2 * np.arange(len(starts))[:, None] + steps).reshape(-1, 1)
     extremes = Extremes(spectrum, locate, grid, spectrum.values(locate(grid)))
     extremes.refine()
-    return _collect(extremes, locate(extremes.places))
+    finished = _finish_edges(extremes)
+    gaps = _collect(extremes, locate(extremes.places))
+    return replace(gaps, settled=finished and gaps.settled)
 
 
 def default_grid(spectrum: Spectrum) -> int:
     """Points along each axis. Springs that reach further make the bands wave faster."""
     lattice, small = spectrum.lattice, spectrum.blocks.size <= SMALL_PERIOD
     if lattice.dimensions == 1:
-        return (FINE_GRID if spectrum.blocks.size <= LARGE_PERIOD else COARSE_GRID) * lattice.reach
+        return (
+            COARSE_GRID if spectrum.accuracy or spectrum.blocks.size > LARGE_PERIOD else FINE_GRID
+        ) * lattice.reach
+    if lattice.dimensions == 2 and spectrum.sparse:
+        return COARSE_GRID
     if lattice.dimensions == 2:
         return (FINE_GRID if small else MEDIUM_GRID) * min(lattice.reach, MOST_GRID_FACTOR)
+    if spectrum.partial:
+        return MESH_GRID
     return MEDIUM_GRID if small or lattice.reach > 1 else COARSE_GRID
+
+
+def _finish_edges(extremes: Extremes) -> bool:
+    """Make a reduced cell's gap edges those of the unreduced one, and say whether they all are.
+
+    The basis is made exact at each edge and its rivals. That makes the band's slope exact there
+    too, so another climb moves the edge to where it truly is, in a round or two. At the zone's
+    centre and corners a band has no slope, and needs no climb.
+    """
+    if not extremes.spectrum.accuracy:
+        return True
+    for done in range(MOST_FINISHING_ROUNDS):
+        sides, bands = np.nonzero(extremes.edges())
+        rivals = [
+            extremes.places[side, band, None] if done else extremes.contenders(side, band)
+            for side, band in zip(sides.tolist(), bands.tolist(), strict=True)
+        ]
+        points = np.vstack([extremes.places[LOW, :0], *rivals])
+        sides, bands = (np.repeat(each, list(map(len, rivals))) for each in (sides, bands))
+        spectrum = extremes.spectrum.finished(extremes.locate(points), bands)
+        if spectrum is extremes.spectrum:
+            return True
+        extremes.change_to(spectrum, points)
+        sloped = ((2 * extremes.locate(points)) % 1).any(axis=1)
+        extremes.refine_from(points[sloped], sides[sloped], bands[sloped])
+    return False
 
 
 def _prove_edges(extremes: Extremes) -> bool:
@@ -155,7 +195,7 @@ def _prove_edges(extremes: Extremes) -> bool:
         middles = np.concatenate([np.r_[(q[1:] + q[:-1]) / 2, q[1:-1]] for q in bounds])
         extremes.sample(np.unique(middles)[:, None])
         moved = extremes.heights[sides, bands] > before + noise
-        extremes.refine_from(sides[moved], bands[moved])
+        extremes.refine_from(extremes.places[sides, bands][moved], sides[moved], bands[moved])
     return False
 
 
@@ -187,7 +227,7 @@ def _collect(extremes: Extremes, wavevectors: Array) -> Gaps:
         highs[apart & ~extremes.open_above()] if spectrum.lattice.precision > ROUNDED else highs[:0]
     )
     top = edge(HIGH, spectrum.count - 1)
-    return Gaps(tuple(gaps), top, settled=extremes.settled, closed=tuple(closed.tolist()))
+    return Gaps(tuple(gaps), top, spectrum, settled=extremes.settled, closed=tuple(closed.tolist()))
 
 
 def common_gaps(each: list[Gaps]) -> Gaps:
@@ -205,6 +245,7 @@ def common_gaps(each: list[Gaps]) -> Gaps:
     return Gaps(
         tuple(gap for gap in common if gap.hi.omega2 < np.inf),
         top,
+        each[0].spectrum,
         all(gaps.proved for gaps in each),
         all(gaps.settled for gaps in each),
         tuple(sorted(level for gaps in each for level in gaps.closed)),

@@ -1,4 +1,4 @@
-"""What both band solvers share: their interface, and the scales of the problem."""
+"""What the band solvers share: their interface, and the scales of the problem."""
 
 from abc import ABC, abstractmethod
 from functools import cached_property
@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mlattice.model.lattice import Lattice
-from mlattice.numerics.arrays import Array
+from mlattice.numerics.arrays import Array, adjoint, equilibration, scaled
 from mlattice.numerics.dense_eigen import WIDE_SPREAD, Eigenmodes, dof_omega2, lowest_dof_omega2
 from mlattice.numerics.tolerances import HUGE, ROUNDOFF
 
@@ -25,11 +25,27 @@ ON_FLAT_BAND = 4
 SURELY_INVERTED = 4 * WIDE_SPREAD
 """Past this spread the eigensolver inverts at every wavevector, not only at the sampled ones."""
 
+MECHANISM = 1e-15
+"""A singular value of the pinned stiffness below this is a motion with no mass, and stays still."""
+
+PATH_ERROR, FINISHED_ERROR = 5e-5, 5e-9
+"""Bounds on the relative error of a reduced cell's frequency: anywhere, and where it is
+finished. Each is half of what is promised."""
+
+
+FLAT_SHARE, FLATTEST = 0.01, 1e-7
+"""A reduced cell's narrow band is right to this share of its width, so that its extremes are
+where they seem, but to no less than the second number."""
+
 
 class Spectrum(ABC):
     """The bands of K(q) x = ω² M(q) x, with no damping, at any wavevectors (rows of q)."""
 
     name: str
+    accuracy = 0.0
+    """The relative error that a reduction may leave in a frequency, beyond round-off."""
+    sparse = False
+    """Whether each wavevector takes a sparse factorisation, and no dense matrix may be formed."""
 
     def __init__(self, lattice: Lattice, lowest: int | None = None) -> None:
         """With `lowest`, only so many bands are solved for."""
@@ -60,6 +76,45 @@ class Spectrum(ABC):
     def count(self) -> int:
         """The number of bands that are solved for."""
         return min(self.finite_count, self.lowest or self.finite_count)
+
+    @property
+    def partial(self) -> bool:
+        """Whether it is a large cell's, of which nothing above the lowest bands is solved."""
+        return self.sparse or bool(self.accuracy)
+
+    @property
+    def infinite_count(self) -> int:
+        """The number of massless directions."""
+        return self.blocks.size - self.finite_count
+
+    def bounded(self, q: Array) -> tuple["Spectrum", float | None]:
+        """A spectrum that is accurate at these wavevectors, and the bound on its error there.
+
+        The bound is relative, in frequency. It is None where nothing is approximated.
+        """
+        return self, None
+
+    def finished(self, q: Array, bands: Array | None = None) -> "Spectrum":
+        """A spectrum that is the unreduced lattice's at each q: in one band for each, or in all."""
+        return self
+
+    def damped_roots(self, q: Array) -> Array | None:
+        """The complex roots s, shape (q, count), if the solver has a way of its own to them."""
+        return None
+
+    def weighted(self, q: Array, vectors: Array) -> tuple[Array, Array, Array]:
+        """The shapes (q, rows, bands) times √mass, and masks of the inner and the turning rows."""
+        twist = np.array([dof.rotation for dof in self.lattice.dofs])
+        return vectors * np.sqrt(self.blocks.mass_diagonal)[:, None], self.lattice.inner, twist
+
+    def static_deflections(self, q: Array, rigid: Array, loads: Array) -> Array:
+        """K(q)⁺ times loads that are in balance. `rigid` are the modes of zero frequency there."""
+        blocks = self.blocks
+        momenta = blocks.at("mass", q[None])[0] @ rigid
+        pinned = blocks.at("stiffness", q[None])[0] + self.low_scale * momenta @ adjoint(momenta)
+        scale = equilibration(blocks.stiffness_diagonal, blocks.mass_diagonal, self.low_scale)
+        solved = np.linalg.lstsq(scaled(pinned, scale), scale[:, None] * loads, rcond=MECHANISM)[0]
+        return np.asarray(scale[:, None] * solved)
 
     @property
     def complete(self) -> bool:

@@ -4,19 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlattice.model.blocks import bloch_sum
-from mlattice.model.terms import Kind
+from mlattice.model.terms import CONSERVATIVE
 from mlattice.numerics.arrays import (
     Array,
     adjoint,
     chunks,
     clusters,
-    equilibration,
-    scaled,
     unit_scaling,
 )
 from mlattice.numerics.dense_eigen import canonical_basis
-from mlattice.numerics.tolerances import SAME_FREQUENCY
+from mlattice.numerics.tolerances import ROUNDOFF, SAME_FREQUENCY
 from mlattice.progress import listening, tracked
 from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.solve.bloch.zone import Samples
@@ -28,8 +25,10 @@ ZERO_SPEED_ROUNDOFFS, ZERO_SPEED_ROUNDINGS = 1e3, 10
 """A squared speed within so many round-offs of the energy that cancels in it, or so many roundings
 of an export, is zero: the wave is a bending one, with ω ∝ k²."""
 
-MECHANISM = 1e-15
-"""A singular value of the pinned stiffness below this is a motion with no mass, and stays still."""
+
+LONG_WAVE = 0.004
+"""A reduced cell that is exact at this small a q has the exact speeds too, and ω² there is still
+well clear of round-off."""
 
 
 @dataclass(frozen=True)
@@ -47,12 +46,10 @@ class Waves:
 
 def waves_at(spectrum: Spectrum, q: Array, toward: Array, *, shapes: bool = False) -> Waves:
     """The modes at each q. A multiple one is split as it would be a small step `toward`."""
-    inner = spectrum.lattice.inner
-    twist = np.array([dof.rotation for dof in spectrum.lattice.dofs])
     parts = []
     for batch in tracked("wavevectors", chunks(len(q), 4 * spectrum.blocks.size**2)):
         values, vectors, velocity = _moving_modes(spectrum, q[batch], toward[batch])
-        weighted = vectors * np.sqrt(spectrum.blocks.mass_diagonal)[:, None]
+        weighted, inner, twist = spectrum.weighted(q[batch], vectors)
         weighted *= unit_scaling((np.abs(weighted) ** 2).sum(axis=1))[:, None]
         energy = np.abs(weighted) ** 2
         shares = energy[:, inner].sum(axis=1), energy[:, twist].sum(axis=1)
@@ -66,23 +63,24 @@ def _moving_modes(spectrum: Spectrum, q: Array, toward: Array) -> tuple[Array, A
     with listening(None):
         modes = spectrum.modes(q)
     values, vectors = modes.values, modes.vectors.astype(complex)
-    slopes, mass_slopes = _derivatives(spectrum, "stiffness", q), _derivatives(spectrum, "mass", q)
     finite = np.isfinite(values)
     levels = np.where(finite, values, 0.0)
-    velocity = np.zeros((*values.shape, slopes.shape[1]))
+    velocity = np.zeros((*values.shape, spectrum.lattice.vectors.shape[1]))
     noise, length = DEGENERATE * spectrum.resolution(levels), np.abs(spectrum.lattice.vectors).max()
-    multiple = (levels[:, 1:] <= levels[:, :-1] + noise[:, 1:]).any(axis=1)
+    apart = noise + 2 * spectrum.accuracy * levels
+    multiple = (levels[:, 1:] <= levels[:, :-1] + apart[:, 1:]).any(axis=1)
     for row in np.flatnonzero(multiple | (values[:, 0] == 0)):
-        for group in clusters(values[row, finite[row]], noise[row, finite[row]]):
+        for group in clusters(values[row, finite[row]], apart[row, finite[row]]):
             level, block = values[row, group.start], vectors[row, :, group]
             if level == 0:
                 block[:], velocity[row, group] = _long_waves(spectrum, q[row], block, toward[row])
             elif block.shape[1] > 1:
-                along = np.tensordot(toward[row], slopes[row] - level * mass_slopes[row], axes=1)
-                rates = adjoint(block) @ along @ block
+                slopes = _force_slopes(
+                    spectrum, q[row, None], block[None], levels[row, None, group]
+                )
+                rates = adjoint(block) @ np.tensordot(toward[row], slopes[:, 0], axes=1)
                 block[:] = _split(spectrum, block, rates, SAME_FREQUENCY * level * length)
-    for axis in range(slopes.shape[1]):
-        force_slopes = slopes[:, axis] @ vectors - mass_slopes[:, axis] @ vectors * levels[:, None]
+    for axis, force_slopes in enumerate(_force_slopes(spectrum, q, vectors, levels)):
         rate = (vectors.conj() * force_slopes).real.sum(axis=1)
         rate[np.abs(rate) <= noise * length / DEGENERATE] = 0
         velocity[..., axis] += rate / np.where(levels > 0, 2 * np.sqrt(levels), np.inf)
@@ -98,10 +96,14 @@ def waves_along(spectrum: Spectrum, samples: Samples, *, shapes: bool = False) -
 def long_wave_speeds(spectrum: Spectrum, headings: Array) -> Array:
     """The limit of ω/|k| along each Cartesian heading, for each band that starts at ω = 0."""
     origin = np.zeros((1, spectrum.lattice.dimensions))
+    count = int((spectrum.values(origin) == 0).sum())
+    if not count:
+        return np.zeros((len(headings), 0))
+    along = headings @ spectrum.lattice.vectors.T
+    q = LONG_WAVE * along / np.abs(along).max(axis=1, keepdims=True)
+    spectrum = spectrum.finished(np.repeat(q, count, axis=0), np.tile(np.arange(count), len(q)))
     modes = spectrum.modes(origin)
     block = modes.vectors[0][:, modes.values[0] == 0].astype(complex)
-    if not block.shape[1]:
-        return np.zeros((len(headings), 0))
     return np.array(
         [_long_waves(spectrum, origin[0], block, heading)[1] @ heading for heading in headings]
     )
@@ -119,12 +121,14 @@ def follow_branches(shapes: Array, last: Array) -> Array:
     return branches
 
 
-def _derivatives(spectrum: Spectrum, kind: Kind, q: Array) -> Array:
-    """∂A/∂k, shape (q, Cartesian axis, DOF, DOF)."""
-    blocks = spectrum.blocks
-    distances = blocks.offsets @ spectrum.lattice.vectors
-    phases = blocks.phases(q)
-    return np.stack([bloch_sum(1j * phases * x, blocks.stacks[kind]) for x in distances.T], axis=1)
+def _force_slopes(spectrum: Spectrum, q: Array, vectors: Array, omega2: Array) -> Array:
+    """(∂K/∂k − ω² ∂M/∂k) x for each mode, shape (Cartesian axis, q, DOF, band)."""
+    blocks, slopes = spectrum.blocks, []
+    for distances in (blocks.offsets @ spectrum.lattice.vectors).T:
+        weights = 1j * blocks.phases(q) * distances
+        elastic, inertial = (blocks.times(kind, weights, vectors) for kind in CONSERVATIVE)
+        slopes.append(elastic - inertial * omega2[:, None])
+    return np.array(slopes)
 
 
 def _split(spectrum: Spectrum, block: Array, splitting: Array, noise: float) -> Array:
@@ -150,13 +154,10 @@ def _long_waves(spectrum: Spectrum, q: Array, block: Array, heading: Array) -> t
     blocks = spectrum.blocks
     distances = blocks.offsets @ spectrum.lattice.vectors
     phases = blocks.phases(q[None])[0]
-    forces = blocks.stacks["stiffness"] @ block
+    forces = np.array([matrix @ block for matrix in blocks.matrices["stiffness"]])
     first = np.tensordot(1j * phases * distances.T, forces, axes=1)
-    momenta = blocks.at("mass", q[None])[0] @ block
-    pinned = blocks.at("stiffness", q[None])[0] + spectrum.low_scale * momenta @ adjoint(momenta)
-    scale = equilibration(blocks.stiffness_diagonal, blocks.mass_diagonal, spectrum.low_scale)
-    load = scale[:, None] * np.tensordot(heading, first, axes=1)
-    relaxed = scale[:, None] * np.linalg.lstsq(scaled(pinned, scale), load, rcond=MECHANISM)[0]
+    momenta = blocks.bloch_matrix("mass", q) @ block
+    relaxed = spectrum.static_deflections(q, block, np.tensordot(heading, first, axes=1))
     rigid = (
         adjoint(block) @ np.tensordot(-phases * distances.T * (distances @ heading), forces, 1) / 2
     )
@@ -165,7 +166,9 @@ def _long_waves(spectrum: Spectrum, q: Array, block: Array, heading: Array) -> t
     gross_energy = (blocks.stiffness_diagonal @ np.abs(block) ** 2).sum() * (distances**2).sum(
         axis=1
     ).max()
-    noise = ZERO_SPEED_ROUNDOFFS * spectrum.lattice.roundoff * gross_energy
+    noise = (
+        ZERO_SPEED_ROUNDOFFS * ROUNDOFF + DEGENERATE * spectrum.lattice.roundoff
+    ) * gross_energy
     noise += ZERO_SPEED_ROUNDINGS * spectrum.lattice.precision * np.abs(rigid).max()
     shapes = _split(spectrum, block, np.tensordot(heading, tensor, axes=1), noise)
     rotation = adjoint(momenta) @ shapes

@@ -11,7 +11,6 @@ import numpy as np
 
 from mlattice.errors import SelfCheckError
 from mlattice.numerics.arrays import Array, adjoint
-from mlattice.numerics.matrices import dense
 from mlattice.progress import tracked
 from mlattice.solve.bloch.gaps import Gap
 from mlattice.solve.bloch.spectrum import Spectrum
@@ -61,21 +60,16 @@ class _Loops:
         if self._spectrum.lattice.shared_faces:
             return self._overlaps_over_element(q, shapes)
         phases = blocks.phases((q[1:, None] + q[:-1, None]) / 2)
-        overlaps = (
-            phase[:, None, None]
-            * (adjoint(shapes[:-1]) @ np.moveaxis(np.tensordot(mass, shapes[1:], (1, 1)), 0, 1))
-            for phase, mass in zip(phases.T, blocks.stacks["mass"], strict=True)
-            if mass.any()
-        )
-        return np.asarray(np.linalg.det(np.asarray(sum(overlaps))))
+        momenta = blocks.times("mass", phases, shapes[1:])
+        return np.asarray(np.linalg.det(adjoint(shapes[:-1]) @ momenta))
 
     def _overlaps_over_element(self, q: Array, shapes: Array) -> Array:
         """Over a finite-element period with both its faces, so that a mirror maps it to itself."""
         elements = self._spectrum.lattice.elements
-        mass = dense(self._spectrum.lattice.cut_free("mass"))
+        mass = self._spectrum.lattice.cut_free("mass")
         turns = np.exp(2j * np.pi * np.outer(q, elements[0].offsets[:, 0]))
         whole = shapes[:, elements[0].dofs] * turns[:, :, None]
-        momenta = np.moveaxis(np.tensordot(mass, whole[1:], (1, 1)), 0, 1)
+        momenta = np.array([mass @ each for each in whole[1:]])
         return np.asarray(np.linalg.det(adjoint(whole[:-1]) @ momenta))
 
     def phase(self, bands: slice, edge_q: Array, *, quantised: bool) -> float:
@@ -103,7 +97,10 @@ class _Loops:
             return self._shapes(-q).conj()
         if q not in self._known:
             # A repeated solve gives the same shapes, so dropping some changes no loop.
-            if 16 * len(self._known) * self._spectrum.blocks.size**2 > KEPT_BYTES:
+            if (
+                16 * len(self._known) * self._spectrum.blocks.size * self._spectrum.count
+                > KEPT_BYTES
+            ):
                 self._known.popitem()
             self._known[q] = self._spectrum.modes(np.array([[q]])).vectors[0]
         return self._known[q]

@@ -106,3 +106,8 @@ def headings_from_centre(samples: Samples) -> Array:
     headings = np.vstack([leaving, -arriving]) if centre.any() else samples.heading[:1]
     distinct = np.unique(np.round(headings / SAME_Q) + 0.0, axis=0, return_index=True)[1]
     return np.asarray(headings[np.sort(distinct)])
+
+
+def zone_corners(dimensions: int) -> Array:
+    """The wavevectors that are their own opposites: each part is 0 or ½."""
+    return np.array(list(itertools.product((0.0, 0.5), repeat=dimensions)))

@@ -5,6 +5,7 @@ from enum import StrEnum
 
 import numpy as np
 
+from mlattice.model.lattice import Lattice
 from mlattice.numerics.arrays import Array, scaled, unit_scaling
 from mlattice.numerics.dense_eigen import raw_modes, weighted_eigh
 from mlattice.numerics.matrices import dense
@@ -72,7 +73,7 @@ def directions_of(cell: CondensedCell) -> Directions:
     """
     dofs = [dof for dof in cell.lattice.dofs if not dof.inner]
     axes = np.array([dof.axis for dof in dofs])
-    if names := tuple(dict.fromkeys(axis for axis in axes.tolist() if axis)):
+    if names := axis_names(cell.lattice):
         motions = _named(cell, [axes == name for name in names])
         return Directions(_onto_rigid_modes(cell, motions), names, Origin.NAMES)
     if len(dofs) == 1 or not ties_outer_dofs(cell):
@@ -82,6 +83,12 @@ def directions_of(cell: CondensedCell) -> Directions:
     order = np.argsort(first)
     names = tuple(dofs[row].name for row in first[order])
     return Directions(_onto_rigid_modes(cell, motions[:, order]), names, origin)
+
+
+def axis_names(lattice: Lattice) -> tuple[str, ...]:
+    """The named directions of the outer DOFs, as they come. A mesh's rows have no order to keep."""
+    names = tuple(dict.fromkeys(dof.axis for dof in lattice.dofs if dof.axis and not dof.inner))
+    return tuple(sorted(names)) if lattice.assembled and lattice.dofs[0].position else names
 
 
 def _named(cell: CondensedCell, masks: list[Array]) -> Array:

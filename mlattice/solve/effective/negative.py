@@ -144,3 +144,8 @@ def gershgorin_ranges(
         first = 0 if state[row, 0] else 1
         found += [(edges[i], edges[i + 1]) for i in range(first, len(edges) - 1, 2)]
     return found
+
+
+def starting_below(ranges: list[NegativeRange], omega2: float) -> list[NegativeRange]:
+    """Those of the ranges that start below ω²."""
+    return [part for part in ranges if part.lo < omega2]

@@ -9,9 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlattice.model.lattice import Lattice
+from mlattice.numerics.arrays import Array
 from mlattice.solve.effective.cell import CondensedCell
 from mlattice.solve.effective.condensing import restricted
-from mlattice.solve.effective.directions import Directions, directions_of
+from mlattice.solve.effective.directions import Directions, axis_names, directions_of
+
+MOST_OUTER = 600
+"""Outer DOFs for which M_eff is given whole. Each takes a static solve, and a row of the result."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,20 @@ class MassTensor:
 
     cell: CondensedCell
     directions: Directions
+
+
+@dataclass(frozen=True)
+class CondensedDesign:
+    """All that M_eff and F_eff follow from."""
+
+    cell: CondensedCell
+    tensor: MassTensor
+    force: Array
+    """On each DOF of `cell`."""
+    outer_mass: Array
+    """M_OO."""
+    top: float = np.inf
+    """Where `cell` is a reduced one: only what starts below this ω² is the large cell's."""
 
 
 def mass_tensor(cell: CondensedCell) -> MassTensor:
@@ -34,3 +52,9 @@ def cell_size(lattice: Lattice) -> float | None:
     if not lattice.dimensions:
         return None
     return float(np.linalg.svd(lattice.vectors, compute_uv=False).prod())
+
+
+def has_few_outer(lattice: Lattice) -> bool:
+    """Whether the outer DOFs are few enough to keep or, in a mesh, have known directions."""
+    named = lattice.shared_faces and bool(axis_names(lattice))
+    return named or int((~lattice.inner).sum()) <= MOST_OUTER

@@ -96,7 +96,7 @@ def find_defects(
         if assembly and chosen == "full"
         else condensed_counter(piece)
     )
-    stops = gaps.stop_bands
+    stops = gaps.stop_bands if spectrum.complete else list(gaps.gaps)
     lo, hi = (Edge(end) for end in between or (-1.0, np.inf))
     cut = (
         Gap(max(gap.lo, lo, key=BY_FREQUENCY), min(gap.hi, hi, key=BY_FREQUENCY)) for gap in stops

@@ -7,7 +7,6 @@ from mlattice.model.piece import Piece
 from mlattice.numerics.arrays import Array
 from mlattice.numerics.tolerances import SAME_FREQUENCY, TINY
 from mlattice.solve.bloch.gaps import Gaps
-from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.solve.finite.defects import find_defects
 from mlattice.solve.finite.full import assembled, dense_modes
 from mlattice.solve.finite.reduced import irregular_cells
@@ -41,20 +40,20 @@ DEEP_LEVEL = 300
 """Below minus this many dB, the bend that is allowed grows with the depth."""
 
 
-def resonances(piece: Piece, spectrum: Spectrum | None, gaps: Gaps | None) -> Array | None:
+def resonances(piece: Piece, gaps: Gaps | None) -> Array | None:
     """The undamped ω² at which peaks stand: all of them, or in a large piece those in the gaps.
 
     A peak in a gap can be too narrow for any grid to come upon by chance. None means that there
-    are too many to list. A lone cell has no `spectrum` or `gaps`, and is never too large.
+    are too many to list. A lone cell has no `gaps`, and is never too large.
     """
-    if piece.size <= ALL_MODES_DOFS or spectrum is None or gaps is None:
+    if piece.size <= ALL_MODES_DOFS or not piece.cells:
         values = dense_modes(assembled(piece)).values
         return np.asarray(values[np.isfinite(values)])
-    if len(piece.cells) == 1 and irregular_cells(piece) > MOST_IRREGULAR:
+    if gaps is None or (len(piece.cells) == 1 and irregular_cells(piece) > MOST_IRREGULAR):
         return None
     try:
         return np.array(
-            [each.mode.omega2 for each in find_defects(piece, spectrum, gaps, "auto").modes]
+            [each.mode.omega2 for each in find_defects(piece, gaps.spectrum, gaps, "auto").modes]
         )
     except InputError:
         return None

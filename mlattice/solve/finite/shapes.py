@@ -55,10 +55,10 @@ def normalised_modes(assembly: Assembly, pairs: Eigenmodes) -> list[Mode]:
     modes = []
     for value, vector in zip(values.tolist(), vectors.T, strict=True):
         sizes = np.abs(vector)
-        vector = vector / sizes.max() * np.sign(vector[_first_peak(sizes)])
+        vector = vector / sizes.max() * np.sign(vector[first_peak(sizes)])
         table, energy = assembly.by_cell(vector), assembly.by_cell(masses * vector**2).sum(axis=1)
         kept = np.abs(table).max(axis=1) >= (STILL if long else 0)
-        peak = np.minimum(assembly.cells[_first_peak(energy)], last)
+        peak = np.minimum(assembly.cells[first_peak(energy)], last)
         participation = float(energy.sum() ** 2 / (energy**2).sum())
         modes.append(
             Mode(value, assembly.cells[kept], table[kept], tuple(peak.tolist()), participation)
@@ -66,7 +66,7 @@ def normalised_modes(assembly: Assembly, pairs: Eigenmodes) -> list[Mode]:
     return modes
 
 
-def _first_peak(sizes: Array) -> int:
+def first_peak(sizes: Array) -> int:
     """The first of the places that tie for the largest."""
     return int((sizes >= (1 - TIE) * sizes.max()).argmax())
 

@@ -7,7 +7,7 @@ import numpy as np
 from mlattice.config.cells.matrices.rows import MatrixRows
 from mlattice.config.problems import fault
 from mlattice.config.schema.cells import DIRECTIONS
-from mlattice.formats.positions import Places
+from mlattice.formats.positions.places import Places
 from mlattice.numerics.arrays import Array
 
 KEY = ("cell", "positions")

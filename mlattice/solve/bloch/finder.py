@@ -1,0 +1,48 @@
+"""The waves along one direction at any frequency, from the lattice or from a reduced one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlattice.model.lattice import Lattice
+from mlattice.numerics.arrays import Array
+from mlattice.solve.bloch.attenuation import forward_waves
+from mlattice.solve.bloch.spectrum import Spectrum
+
+MOST_REDUCED_DECAY = 7.0
+"""Nepers in a period, or 60 dB. A mesh has hundreds of faster waves, which only smooth out the
+detail of its faces, and which a reduced cell does not hold."""
+
+
+@dataclass(frozen=True, eq=False)
+class WaveFinder:
+    """`forward_waves` of one lattice along one direction."""
+
+    lattice: Lattice
+    direction: Array
+    error_bound: float | None = None
+    """Of a reduced lattice: the relative shift in frequency that its residuals amount to."""
+
+    def __call__(self, omega2: float) -> Array:
+        """Rows (phase, decay) per period, least decay first."""
+        waves = forward_waves(self.lattice, omega2, self.direction)
+        if self.error_bound is None:
+            return waves
+        return np.asarray(waves[: max(1, int((waves[:, 1] <= MOST_REDUCED_DECAY).sum()))])
+
+
+def wave_finder(
+    lattice: Lattice,
+    spectrum: Spectrum,
+    direction: Array,
+    span: tuple[float, float] | None,
+    asked: Array,
+) -> WaveFinder:
+    """Where the spectrum is a reduced cell's, that is fitted to the `span` of ω² and to `asked`."""
+    if not spectrum.accuracy:
+        return WaveFinder(lattice, direction)
+    from mlattice.solve.bloch.large.attenuation import fitted_lattice  # loads SciPy
+
+    assert span is not None
+    reduced, bound = fitted_lattice(spectrum, direction, span, asked, MOST_REDUCED_DECAY)
+    return WaveFinder(reduced, direction, bound)

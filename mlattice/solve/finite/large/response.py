@@ -1,0 +1,101 @@
+"""Fitting reduced cells to the forced motion of a piece, and the error that is left in it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mlattice.model.lattice import Lattice
+from mlattice.model.piece import Piece
+from mlattice.numerics.arrays import Array
+from mlattice.solve.bloch.spectrum import FINISHED_ERROR, PATH_ERROR
+from mlattice.solve.effective.large import clamped_basis
+from mlattice.solve.finite.drive import Drive, Point
+from mlattice.solve.finite.forced import deflection, free_row
+from mlattice.solve.finite.large.piece import ReducedPiece, all_slots, sample_of
+from mlattice.solve.finite.response import DB_PER_NEPER, Responder
+from mlattice.solve.synthesis.basis import Basis
+from mlattice.solve.synthesis.residuals import Residuals, refined
+from mlattice.solve.synthesis.substructure import Substructure
+
+CHECKED_SHARES = np.array([0.0413, 0.2137, 0.4219, 0.6331, 0.8147, 0.9871])
+"""Of the range of frequencies: where the residuals are taken, beside those that are asked for."""
+
+CURVE_ERROR, POINT_ERROR = PATH_ERROR / 5, 20 * FINISHED_ERROR
+"""The most energy that a cell's residual may have, as a share of the cell's: across the range,
+where the frequencies between must pass unseen, and at a frequency that is asked for."""
+
+
+@dataclass(frozen=True)
+class FittedPiece:
+    """A piece of reduced cells, and its accuracy at the frequencies that were checked."""
+
+    reduced: ReducedPiece
+    error_bound: float
+    """The relative shift in frequency that the residuals amount to."""
+    level_error: float | None
+    """In dB, of the probe's motion. None where a sample of a long chain stood in for it."""
+
+
+def fitted_piece(
+    piece: Piece, basis: Basis, drive: Drive, span: tuple[float, float], asked: Array
+) -> FittedPiece:
+    """Grow the basis by the motions under a force at the drive, and one at the probe.
+
+    `span` and `asked` are in ω². The probe's error is r′ᵀK⁻¹r to first order, for the residuals r
+    and r′ of those two motions. So it is at most Σ √(e e′) over the cells, for their energies.
+    """
+    lo, hi = np.sqrt(span)
+    levels = np.r_[(lo + CHECKED_SHARES * (hi - lo)) ** 2, asked]
+    tolerances = np.r_[np.full(len(CHECKED_SHARES), CURVE_ERROR), np.full(len(asked), POINT_ERROR)]
+    sample = sample_of(piece, [*drive.source.cell, *drive.probe.cell])
+    force = Drive(_in_sample(sample, drive.source), _in_sample(sample, drive.probe))
+    decibels: list[float] = []
+
+    def judge(basis: Basis) -> tuple[Residuals, Array]:
+        """Both motions at each frequency that is no undamped resonance."""
+        reduced = ReducedPiece(sample, basis)
+        there, slots = reduced.drive(force), all_slots(sample)
+        assembly = Responder(reduced.piece, there).assembly
+        groups, allowed, probes = [], [], []
+        for omega2, tolerance in zip(levels.tolist(), tolerances, strict=True):
+            shapes = [deflection(assembly, each, omega2) for each in (there, there.swapped)]
+            if shapes[0] is not None and shapes[1] is not None:
+                tables = [assembly.by_cell(shape) for shape in shapes if shape is not None]
+                groups += [reduced.motions(slots, table, omega2, forced=True) for table in tables]
+                allowed.append(np.full(2 * len(groups[-1].energies), tolerance))
+                probes.append(abs(shapes[0][free_row(assembly, there.probe)]))
+        residuals = Residuals(basis, groups)
+        decibels.append(_level_error(residuals, np.array(probes)))
+        return residuals, np.concatenate([np.zeros(0), *allowed])
+
+    residuals = refined(basis, judge, "fitting the reduced cell to the piece")
+    bound = float(residuals.errors.max(initial=0))
+    return FittedPiece(
+        ReducedPiece(piece, residuals.basis), bound, decibels[-1] if sample is piece else None
+    )
+
+
+def lone_basis(
+    lattice: Lattice, drive: Drive, top: float | None, least: float
+) -> tuple[Basis, float]:
+    """A lone cell reduced to the drive's and the probe's DOFs, and the ω² up to which it is."""
+    kept = {drive.source.dof, drive.probe.dof}
+    dofs = tuple(replace(dof, inner=number not in kept) for number, dof in enumerate(lattice.dofs))
+    return clamped_basis(Substructure(replace(lattice, dofs=dofs)), top, least)
+
+
+def _level_error(residuals: Residuals, probes: Array) -> float:
+    """The largest in dB, with the factor 2 by which a dynamic error may exceed the static one."""
+    if not len(probes):
+        return 0.0
+    energies = (residuals.errors * residuals.energies).reshape(len(probes), 2, -1)
+    errors = 2 * np.sqrt(energies[:, 0] * energies[:, 1]).sum(axis=1)
+    moving = probes > 0
+    return float(DB_PER_NEPER * np.log1p(errors[moving] / probes[moving]).max(initial=0))
+
+
+def _in_sample(sample: Piece, point: Point) -> Point:
+    """The same point among the slots of an excerpt."""
+    if sample.origins is None:
+        return point
+    return Point((int(np.searchsorted(sample.origins, point.cell[0])),), point.dof)
