@@ -10,12 +10,21 @@ from pathlib import Path
 from mlattice.errors import InputError
 from mlattice.formats.foreign import foreign_binary
 from mlattice.formats.text import decode, describe_size, file_error, read_bytes
+from mlattice.memory import require_memory
 
-MAX_BYTES = 2**30
-MAX_UNPACKED_BYTES = 2**28
-"""Room for 5000 × 5000 doubles. Lower than MAX_BYTES, since a tiny file can claim this much."""
-MAX_LINES = 15_000_000
+MAX_BYTES = 2**33
+"""Room for K and M of a million rows in one DMIG file: 40 million entries each, of 57 bytes."""
+MAX_UNPACKED_BYTES = MAX_BYTES
+MAX_LINES = 200_000_000
+"""ANSYS gives an entry two lines, so 40 million take 80 million, and twice that in full."""
 
+MEMORY_PER_BYTE = 4
+"""About the least that any format takes at its peak. Readers check again as they learn more."""
+BYTES_PER_DENSE_ENTRY = 32
+"""A double as stored, as converted, and twice more while a triangle is mirrored."""
+_UNPACKED_AT_ONCE = 2**24
+
+SMALLER_MODEL = "export one cell only, with a coarser mesh or reduced to fewer DOFs"
 EXPORT_AGAIN = "export or copy the file again"
 
 _ASCII_FORMS = {
@@ -48,24 +57,27 @@ class DataFile:
 
     def content(self) -> bytes:
         """The file's bytes, unpacked if they are gzipped."""
-        data = read_bytes(self.path, limit=MAX_BYTES)
+        data = read_bytes(self.path, limit=MAX_BYTES, check=self._check_memory)
         if not data.startswith(b"\x1f\x8b"):
             return data
+        parts, count = [], 0
         try:
             with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
-                data = stream.read(MAX_UNPACKED_BYTES + 1)
+                while part := stream.read(_UNPACKED_AT_ONCE):
+                    parts.append(part)
+                    count += len(part)
+                    self.check_unpacked(count)
         except (OSError, EOFError, zlib.error):
             raise self.error("the gzip data is truncated or damaged", EXPORT_AGAIN) from None
-        self.check_unpacked(len(data))
-        return data
+        return b"".join(parts)
 
     def text(self, data: bytes) -> str:
         """Decode the content, with ASCII in place of typographic signs and digits."""
         if refusal := foreign_binary(data, self.path):
             raise self.error(f"the file is {refusal[0]}", refusal[1])
         text = decode(data, self.path)
-        if text.count("\n") > MAX_LINES:
-            raise self.error(f"the file has more than {MAX_LINES} lines", "use a smaller file")
+        if len(text) > MAX_LINES and text.count("\n") > MAX_LINES:
+            raise self.error(f"the file has more than {MAX_LINES} lines", SMALLER_MODEL)
         if not text.isascii():
             for typographic, plain in _ASCII_FORMS.items():
                 text = text.replace(typographic, plain)
@@ -75,8 +87,32 @@ class DataFile:
         if count > MAX_UNPACKED_BYTES:
             raise self.error(
                 f"the data unpacks to more than {describe_size(MAX_UNPACKED_BYTES)}",
-                "save the matrix alone in a file, without compression",
+                f"save the matrix alone in a file, in a sparse format; or {SMALLER_MODEL}",
             )
+        self._check_memory(count)
+
+    def _check_memory(self, count: int) -> None:
+        self.require_memory(MEMORY_PER_BYTE * count)
+
+    def require_memory(
+        self,
+        needed: float,
+        fix: str = SMALLER_MODEL,
+        job: str = "reading the file",
+        line: int | None = None,
+    ) -> None:
+        try:
+            require_memory(needed, job, fix)
+        except InputError as error:
+            raise self.error(error.problems[0].cause, fix, line) from None
+
+    def check_dense(self, shape: tuple[int, ...], line: int | None = None) -> int:
+        """As `check_shape`, for a format that stores every entry."""
+        size = self.check_shape(shape, line)
+        fix = "save it in a sparse format, such as Matrix Market coordinate or SciPy's .npz"
+        job = f"a dense {describe_shape(shape)} matrix"
+        self.require_memory(BYTES_PER_DENSE_ENTRY * size**2, fix, job, line)
+        return size
 
     def check_shape(self, shape: tuple[int, ...], line: int | None = None) -> int:
         """The size of a matrix of this shape, which must be square and within the limit."""
@@ -91,7 +127,7 @@ class DataFile:
         if shape[0] > self.max_size:
             raise self.error(
                 f"the matrix has {shape[0]} rows, more than the limit of {self.max_size}",
-                "export one cell only, with a coarser mesh or reduced to fewer DOFs",
+                SMALLER_MODEL,
                 line,
             )
         return shape[0]

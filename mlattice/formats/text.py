@@ -3,6 +3,7 @@
 import codecs
 import re
 import stat
+from collections.abc import Callable
 from pathlib import Path
 
 from mlattice.errors import InputError, Problem
@@ -18,6 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CONTROLS = [chr(code) for code in (*range(9), *range(14, 32))]
+_CACHED = 2**18
+"""Characters that stay in the processor's cache while they are searched many times."""
 _SAVE_AS_TEXT = "save or export it as plain text, preferably UTF-8"
 
 
@@ -39,8 +42,8 @@ def read_text(path: Path, *, limit: int) -> str:
     return decode(read_bytes(path, limit=limit), path)
 
 
-def read_bytes(path: Path, *, limit: int) -> bytes:
-    """The content of a regular file of at most `limit` bytes."""
+def read_bytes(path: Path, *, limit: int, check: Callable[[int], None] | None = None) -> bytes:
+    """The content of a regular file of at most `limit` bytes. `check` may refuse its size first."""
     try:
         # Checked before opening, because opening a pipe waits for a writer.
         status = path.stat()
@@ -56,8 +59,11 @@ def read_bytes(path: Path, *, limit: int) -> bytes:
                 f"the file is larger than the limit of {describe_size(limit)}",
                 "check that this is the file you meant, or make it smaller",
             )
+        if check:
+            check(status.st_size)
         with path.open("rb") as stream:
-            return stream.read(limit)
+            # What is asked for is allocated. A file that the system makes up states no size.
+            return stream.read(status.st_size or min(limit, _CACHED))
     except InputError:
         raise
     except (FileNotFoundError, NotADirectoryError):
@@ -75,18 +81,27 @@ def decode(data: bytes, path: Path) -> str:
     if "\r" in text:
         # CR CR LF is what a CSV writer leaves when Windows translates its line ends again.
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    found = _first_control(text)
+    if found is None:
+        return text
     content = text.rstrip("\x00\x1a\n")
-    text = content + re.sub("[\x00\x1a]+", "", text[len(content) :])
-    # One substring search per character is many times quicker than a character class.
-    found = [position for control in _CONTROLS if (position := text.find(control)) >= 0]
-    if found:
+    if found < len(content):
         raise file_error(
             path,
-            f"this is not a text file: it holds the control byte 0x{ord(text[min(found)]):02x}",
+            f"this is not a text file: it holds the control byte 0x{ord(text[found]):02x}",
             _SAVE_AS_TEXT,
-            text.count("\n", 0, min(found)) + 1,
+            text.count("\n", 0, found) + 1,
         )
-    return text
+    return content + re.sub("[\x00\x1a]+", "", text[len(content) :])
+
+
+def _first_control(text: str) -> int | None:
+    """One substring search per character is many times quicker than a character class."""
+    for start in range(0, len(text), _CACHED):
+        places = (text.find(control, start, start + _CACHED) for control in _CONTROLS)
+        if found := [place for place in places if place >= 0]:
+            return min(found)
+    return None
 
 
 def _decode_unicode_or_windows(data: bytes, path: Path) -> str:

@@ -50,7 +50,16 @@ def stored(matrix: Matrix) -> Matrix:
     """The same matrix, in the form that suits its size and fill."""
     if _suits_dense(matrix.shape[0], count_entries(matrix)):
         return dense(matrix)
-    return from_triplets(*triplets(matrix), matrix.shape[0])
+    if isinstance(matrix, np.ndarray):
+        return from_triplets(*triplets(matrix), matrix.shape[0])
+    from scipy.sparse import csr_array
+
+    rows = matrix.tocsr()
+    parts = rows.data + 0.0, rows.indices.astype(np.intp), rows.indptr.astype(np.intp)
+    copy = csr_array(parts, shape=rows.shape)
+    copy.sum_duplicates()
+    copy.eliminate_zeros()
+    return copy
 
 
 def dense(matrix: Matrix) -> Array:

@@ -62,7 +62,7 @@ def sample_of(rows: Sequence[str]) -> list[str]:
     """A few rows that are very likely data: spread through the file, numeric ones if any."""
     spread = [*rows[:: len(rows) // 24 + 1], *rows[-2:]]
     numeric = [row for row in spread if _NUMERIC_LINE.fullmatch(row) and re.search(r"\d", row)]
-    return numeric or list(rows[len(rows) // 2 :][-12:])
+    return numeric or list(rows[max(len(rows) // 2, len(rows) - 12) :])
 
 
 def detect_dialect(rows: Sequence[str]) -> Dialect:
@@ -131,6 +131,11 @@ class DecimalMarks:
             # Spreadsheets turn to semicolons because the comma is their decimal mark.
             self._decimal = ","
             self._undecided = dialect.separator != ";"
+
+    @property
+    def is_point(self) -> bool:
+        """Whether a number with a decimal point and no other mark stands as it is."""
+        return self._decimal == "."
 
     def plain(self, cells: list[str], lines: Sequence[int]) -> list[str]:
         text = "\n".join(cells)

@@ -1,18 +1,30 @@
 """Read rows of numbers from delimited text. Matrices, triplets and tables all start here."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from mlattice.formats.data_file import DataFile
+from mlattice.formats.delimited.bulk import Scan, scan, stretches
 from mlattice.formats.delimited.dialect import DecimalMarks, Dialect, detect_dialect
 from mlattice.formats.delimited.numerals import BATCH, Numbers, check_ending, join, parse_numbers
 from mlattice.formats.delimited.preamble import Layout, find_layout, indent
+from mlattice.formats.delimited.runs import Chain, Run, chained, parts_of
 from mlattice.numerics.arrays import Array
 
 _MAX_LINE_LENGTH = 2**22
-_MAX_CELLS = 2**26
+"""Room for a row of any dense matrix that fits in memory."""
+
+_BYTES_PER_NUMBER = 44
+"""Its value and digits, their copy as the parts are joined, and its share of the matrix."""
+
+_BYTES_PER_ROW = 110
+"""A row that is read on its own is held as a string and a line number, each an object."""
+
+_PLAIN_NUMBERS = "write plain numbers with decimal points, or save a sparse matrix as .npz"
 _FILLER = " \t,;|\"'\xa0\f\v"
 # A spreadsheet's #N/A or #DIV/0! is a bad cell, and Fortran's ***** an overflow: not comments.
 _HASH = r"#(?!N/A|NV\b|[A-Z/0]+[!?]|#{3,}[,;\t])"
@@ -27,8 +39,8 @@ _SEPARATOR_HINT = re.compile(r'"?sep=([,;|\t ])', re.IGNORECASE)
 class TextRows:
     """The lines of a file that hold something, with their numbers from 1."""
 
-    texts: list[str]
-    lines: list[int]
+    texts: Sequence[str]
+    lines: Sequence[int]
     remark: str
     """The last comment before the first row, where NumPy puts the column names."""
     declared: Dialect | None
@@ -73,21 +85,63 @@ def _commonest(widths: Array) -> int:
 
 
 def content_rows(source: DataFile, text: str) -> TextRows:
-    """Drop blank rows and comments."""
+    """Drop blank rows and comments. In a long text, runs of plain numbers are read on the way."""
+
+    def plain(start: int, stop: int) -> Scan | None:
+        if stop - start > _MAX_LINE_LENGTH:
+            return None
+        found = scan(text[start:stop].encode())
+        return found if found and found.widths.all() else None
+
+    texts: list[Sequence[str]] = []
+    lines: list[Sequence[int]] = []
+    remark, declared = "", None
+    line, held = 1, len(text)
+    for start, stop, found in stretches(text, plain):
+        if found:
+            count = len(found.widths)
+            texts.append(Run(text, start, stop, found))
+            lines.append(range(line, line + count))
+            held += _BYTES_PER_NUMBER * len(found.numbers.values)
+        else:
+            count = text.count("\n", start, stop)
+            rows = _rows_among(source, text[start:stop], line, opening=not texts)
+            remark = remark if rows.remark is None else rows.remark
+            declared = rows.declared or declared
+            if rows.texts:
+                texts.append(rows.texts)
+                lines.append(rows.lines)
+            held += _BYTES_PER_ROW * len(rows.texts) + stop - start
+        line += count
+        source.require_memory(held, _PLAIN_NUMBERS)
+    if not texts:
+        raise source.error("the file holds no numbers", "check that this is the file you meant")
+    return TextRows(chained(texts), chained(lines), remark, declared, lines[-1][-1] == line)
+
+
+class _Rows(NamedTuple):
+    texts: list[str]
+    lines: list[int]
+    remark: str | None
+    declared: Dialect | None
+
+
+def _rows_among(source: DataFile, text: str, first_line: int, *, opening: bool) -> _Rows:
+    """Sort a stretch line by line. It is `opening` if no row comes before it."""
     texts: list[str] = []
     lines: list[int] = []
-    remark, declared = "", None
+    remark, declared = None, None
     all_lines = text.split("\n")
     if max(map(len, all_lines)) > _MAX_LINE_LENGTH:
         raise source.error("a line is too long to be a row", "put each row on a line of its own")
-    for number, line in enumerate(all_lines, 1):
+    for number, line in enumerate(all_lines, first_line):
         content = line.lstrip(_FILLER)
         # A lone pair of quotes is how pandas writes a missing value in a single column.
         if not content and line != '""':
             continue
         if content[:1] in "#%!/*" and _COMMENT.match(content):
-            remark = remark if texts else content.lstrip("#%!/* ")
-        elif not texts and (hint := _SEPARATOR_HINT.match(line)):
+            remark = content.lstrip("#%!/* ") if opening else remark
+        elif opening and (hint := _SEPARATOR_HINT.match(line)):
             declared = Dialect(None if hint[1] == " " else hint[1])
         else:
             annotated = "#" in line or "%" in line or "!" in line or "/" in line
@@ -95,9 +149,8 @@ def content_rows(source: DataFile, text: str) -> TextRows:
                 line = _LOOSE_COMPLEX.sub(lambda found: found[1] or found[2], line)
             texts.append(_INLINE_COMMENT.sub("", line) if annotated else line)
             lines.append(number)
-    if not texts:
-        raise source.error("the file holds no numbers", "check that this is the file you meant")
-    return TextRows(texts, lines, remark, declared, lines[-1] == len(all_lines))
+            opening = False
+    return _Rows(texts, lines, remark, declared)
 
 
 def read_grid(
@@ -116,14 +169,52 @@ def read_grid(
 
 
 def read_cells(source: DataFile, rows: TextRows, dialect: Dialect, layout: Layout) -> Grid:
-    """Read the rows that `layout` points at, in batches to bound the memory that strings take."""
+    """Read the rows that `layout` points at. A run that fits the dialect is read already."""
     texts, lines = rows.texts[layout.start :], rows.lines[layout.start :]
-    marks = DecimalMarks(source, dialect, texts)
+
+    def scan_of(part: Sequence[str]) -> Scan | None:
+        if not isinstance(part, Run) or layout.margin:
+            return None
+        return part.scan if dialect.separator in part.scan.separators else None
+
+    parts = parts_of(texts)
+    # A run that fits has no comma within a cell, so it says nothing of the marks.
+    marks = DecimalMarks(source, dialect, Chain([part for part in parts if not scan_of(part)]))
+    grids, held = [], 0
+    for part, numbered in zip(parts, parts_of(lines), strict=True):
+        if (found := scan_of(part)) and marks.is_point:
+            places = np.arange(numbered[0], numbered[-1] + 1, dtype=np.int32)
+            grids.append(Grid(found.numbers, found.widths, np.zeros_like(places), places))
+        else:
+            grids.append(_read_rows(source, part, numbered, dialect, layout, marks))
+        held += _BYTES_PER_NUMBER * len(grids[-1].numbers.values)
+        source.require_memory(held, _PLAIN_NUMBERS)
+    if rows.open_ended:
+        check_ending(source, [dialect.split(text)[-1] for text in texts[-6:]], lines[-1])
+    none = np.zeros(0, np.int32)
+    return Grid(
+        join([grid.numbers for grid in grids]),
+        np.concatenate([none, *(grid.widths for grid in grids)]),
+        np.concatenate([none, *(grid.indents for grid in grids)]),
+        np.concatenate([none, *(grid.lines for grid in grids)]),
+        layout.headers,
+    )
+
+
+def _read_rows(
+    source: DataFile,
+    texts: Sequence[str],
+    lines: Sequence[int],
+    dialect: Dialect,
+    layout: Layout,
+    marks: DecimalMarks,
+) -> Grid:
+    """Split row by row, and convert in batches to bound the memory that strings take."""
     parts: list[Numbers] = []
     widths: list[int] = []
-    indents = np.zeros(len(texts), int)
+    indents = np.zeros(len(texts), np.int32)
     batch: list[str] = []
-    first = total = 0
+    first = 0
     for row, text in enumerate(texts):
         cells = dialect.split(text)
         if dialect.separator is None and not text.isascii():
@@ -142,13 +233,8 @@ def read_cells(source: DataFile, rows: TextRows, dialect: Dialect, layout: Layou
         if len(batch) >= BATCH or row == len(texts) - 1:
             places = np.repeat(lines[first : row + 1], widths[first:]).tolist()
             parts.append(parse_numbers(source, marks.plain(batch, places), places.__getitem__))
-            total += len(batch)
             first, batch = row + 1, []
-            if total > _MAX_CELLS:
-                raise source.error(f"the file has over {_MAX_CELLS} numbers", "use a smaller file")
-    if rows.open_ended:
-        check_ending(source, [dialect.split(text)[-1] for text in texts[-6:]], lines[-1])
-    return Grid(join(parts), np.array(widths, int), indents, np.array(lines, int), layout.headers)
+    return Grid(join(parts), np.array(widths, np.int32), indents, np.array(lines, np.int32))
 
 
 def _refuse_spaced_thousands(source: DataFile, text: str, line: int) -> None:

@@ -10,7 +10,7 @@ from mlattice.formats.data_file import EXPORT_AGAIN, DataFile
 from mlattice.numerics.arrays import Array
 
 BATCH = 2**15
-_LONGEST = 400  # the largest double, written without an exponent, fits
+LONGEST_NUMBER = 400  # the largest double, written without an exponent, fits
 
 _EXPONENT_LETTERS = bytes.maketrans(b"EDd", b"eee")
 # Fortran drops the letter to make room for a third digit. Nastran drops it at will.
@@ -62,6 +62,8 @@ class Numbers:
 def join(parts: Sequence[Numbers]) -> Numbers:
     if not parts:
         return Numbers(np.zeros(0), np.zeros(0, np.int16), np.zeros(0, bool))
+    if len(parts) == 1:
+        return parts[0]
     any_complex = any(part.imaginary is not None for part in parts)
     return Numbers(
         np.concatenate([part.values for part in parts]),
@@ -133,7 +135,7 @@ def _convert(cells: Sequence[str], bare: re.Pattern[bytes]) -> tuple[Array, list
             values = np.fromiter(map(float, words), float, len(words))
         except ValueError:
             continue
-        if np.isfinite(values).all() and max(map(len, words)) <= _LONGEST:
+        if np.isfinite(values).all() and max(map(len, words)) <= LONGEST_NUMBER:
             return values, words
     return None
 

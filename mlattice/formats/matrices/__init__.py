@@ -10,6 +10,9 @@ from mlattice.formats.matrices.matrix import MatrixFile
 
 __all__ = ["MatrixFile", "read_matrix"]
 
+MOST_ROWS = 1_000_000
+"""The size that the readers, and the limits in `data_file`, are made and measured for."""
+
 _HEAD = 2**14
 """Characters searched for a banner or a header, so that titles may stand above it."""
 
@@ -18,7 +21,7 @@ def read_matrix(
     path: Path,
     *,
     name: str | None = None,
-    max_size: int = 5000,
+    max_size: int = MOST_ROWS,
     mirror: bool = True,
     data: bytes | None = None,
 ) -> MatrixFile:

@@ -15,6 +15,8 @@ as much as few digits or fixed decimals can set them apart."""
 
 def as_square(source: DataFile, grid: Grid) -> Numbers | None:
     """The square that a grid holds, after any size line, column numbers and row numbers."""
+    if grid.widths.max() < len(grid.lines) - 1:
+        return None
     square = _square_or_triangle(source, grid)
     if square is not None or len(grid.lines) < 2:
         return square
@@ -90,7 +92,7 @@ def _square_or_triangle(source: DataFile, grid: Grid) -> Numbers | None:
     upper = (grid.widths == size - order).all() and (flush or (grid.indents == order).all())
     if not (full or lower or upper):
         return None
-    source.check_shape((size, size))
+    source.check_dense((size, size))
     if full:
         return grid.numbers.in_rows(size)
     filled = np.tri(size, dtype=bool) if lower else np.tri(size, dtype=bool).T

@@ -38,6 +38,21 @@ class Storage:
 
 def read_market(source: DataFile, text: str, banner: re.Match[str]) -> MatrixFile:
     coordinate, storage = _read_banner(source, banner, text.count("\n", 0, banner.start()) + 1)
+    size, size_line, grid = _read_body(source, text, banner, coordinate=coordinate)
+    if not coordinate:
+        return from_columns(source, grid, size, size_line, storage)
+    table = grid.rectangle(source, 3 + storage.complex)
+    row, column = table.values[:, :2].T
+    numbers = table[:, 2].with_imaginary(table[:, 3]) if storage.complex else table[:, 2]
+    entries = Entries(row, column, numbers.complete, numbers.digits, grid.lines, base=1)
+    matrix = from_entries(source, entries, size, FORMAT, repeats="add", symmetric=storage.symmetric)
+    return _require_symmetric(source, matrix, storage)
+
+
+def _read_body(
+    source: DataFile, text: str, banner: re.Match[str], *, coordinate: bool
+) -> tuple[int, int, Grid]:
+    """The size, the line that states it, and the numbers below."""
     # Whatever stands above the banner is a title. Its line ends stay, for the line numbers.
     rows = content_rows(source, "\n" * text.count("\n", 0, banner.start()) + text[banner.start() :])
     size_line = rows.lines[0]
@@ -48,20 +63,13 @@ def read_market(source: DataFile, text: str, banner: re.Match[str]) -> MatrixFil
             f"give `rows columns{' entries' * coordinate}` as whole numbers after the comments",
             size_line,
         )
-    size = source.check_shape((int(words[0]), int(words[1])), size_line)
+    check = source.check_shape if coordinate else source.check_dense
+    size = check((int(words[0]), int(words[1])), size_line)
     if coordinate:
         check_count(source, int(words[2]), len(rows.texts) - 1, size_line)
     spaced = not re.search("[,;|]", rows.texts[0])
     dialect = Dialect(None) if spaced else detect_dialect(rows.texts)
-    grid = read_cells(source, rows, dialect, Layout(1, 0, None))
-    if not coordinate:
-        return from_columns(source, grid, size, size_line, storage)
-    table = grid.rectangle(source, 3 + storage.complex)
-    row, column = table.values[:, :2].T
-    numbers = table[:, 2].with_imaginary(table[:, 3]) if storage.complex else table[:, 2]
-    entries = Entries(row - 1, column - 1, numbers.complete, numbers.digits, grid.lines)
-    matrix = from_entries(source, entries, size, FORMAT, repeats="add", symmetric=storage.symmetric)
-    return _require_symmetric(source, matrix, storage)
+    return size, size_line, read_cells(source, rows, dialect, Layout(1, 0, None))
 
 
 def from_columns(
@@ -76,7 +84,7 @@ def from_columns(
     check_count(source, size * (size + 1) // 2 if symmetric else size**2, len(values), size_line)
     if symmetric:
         transposed = np.zeros((size, size), values.dtype)
-        transposed[np.triu_indices(size)] = values
+        transposed[np.tri(size, dtype=bool).T] = values
     else:
         transposed = values.reshape(size, size)
     matrix = from_square(source, transposed.T, numbers.digits, FORMAT, symmetric=symmetric)

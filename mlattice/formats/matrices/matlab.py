@@ -15,12 +15,12 @@ import numpy as np
 from mlattice.errors import InputError
 from mlattice.formats.data_file import (
     EXPORT_AGAIN,
-    MAX_UNPACKED_BYTES,
     DataFile,
     describe_shape,
     square_names,
 )
 from mlattice.formats.matrices.matrix import (
+    BYTES_PER_ENTRY,
     Entries,
     MatrixFile,
     expand_pointers,
@@ -56,6 +56,7 @@ class _Variable:
     name: str
     shape: tuple[int, ...] | None
     kind: str
+    sparse: bool
     load: Callable[[str], MatrixFile]
     """Reads the data, given the name of the format."""
 
@@ -86,7 +87,8 @@ def read_mat(source: DataFile, data: bytes) -> MatrixFile:
         if name not in shapes:
             cause = f"{name} is not a numeric matrix ({contents[name]})"
             raise source.error(cause, "save the matrix as a variable of its own")
-        source.check_shape(shapes[name])
+        check = source.check_shape if variables[name].sparse else source.check_dense
+        check(shapes[name])
         return variables[name].load(f"MATLAB .mat, variable {name}")
     except InputError:
         raise
@@ -119,14 +121,17 @@ def _variables(source: DataFile, data: bytes) -> Iterator[_Variable]:
         if code not in (_MATRIX, _COMPRESSED):
             raise ValueError("not a variable")
         packed = code == _COMPRESSED
-        head = (
-            memoryview(zlib.decompressobj().decompress(body[:8192], 1024))[8:] if packed else body
-        )
+        head = _unpacked_head(body)[8:] if packed else body
         flags, shape, name, _ = _header(head, order)
         numeric = _SPARSE <= flags & 0xFF <= 15 and not flags & _LOGICAL
         kind = "logical" if flags & _LOGICAL else _OTHER_CLASSES.get(flags & 0xFF, "object")
         load = partial(_load, source, body, order, packed)
-        yield _Variable(name, shape if numeric else None, kind, load)
+        yield _Variable(name, shape if numeric else None, kind, flags & 0xFF == _SPARSE, load)
+
+
+def _unpacked_head(body: memoryview) -> memoryview:
+    """Enough of a compressed variable for its tag, shape and name."""
+    return memoryview(zlib.decompressobj().decompress(body[:8192], 1024))
 
 
 def _header(body: memoryview, order: str) -> tuple[int, tuple[int, ...], str, memoryview]:
@@ -141,15 +146,16 @@ def _header(body: memoryview, order: str) -> tuple[int, tuple[int, ...], str, me
 
 def _load(source: DataFile, body: memoryview, order: str, packed: bool, format: str) -> MatrixFile:
     if packed:
-        stream = zlib.decompressobj()
-        unpacked = stream.decompress(body, MAX_UNPACKED_BYTES + 1)
-        source.check_unpacked(len(unpacked))
-        body = memoryview(unpacked)[8:]
+        (length,) = struct.unpack_from(order + "I", _unpacked_head(body), 4)
+        source.check_unpacked(length)
+        body = memoryview(zlib.decompressobj().decompress(body, 8 + length))[8:]
     flags, shape, _, rest = _header(body, order)
     arrays = []
     for _part in range((3 if flags & 0xFF == _SPARSE else 1) + bool(flags & _COMPLEX)):
         array, rest = _array(rest, order)
         arrays.append(array)
+    if flags & 0xFF == _SPARSE:
+        source.require_memory(BYTES_PER_ENTRY * len(arrays[-1]))
     if flags & _COMPLEX:
         arrays[-2:] = [_complex(*arrays[-2:])]
     # MATLAB stores whole-numbered values in a smaller type, so the class gives the precision.
@@ -200,7 +206,7 @@ def _variables_v4(source: DataFile, data: bytes, order: str) -> Iterator[_Variab
         # A sparse matrix is a list of triplets, the last of which gives the size.
         shape = tuple(map(int, stored[-1, :2])) if sparse else (rows, columns)
         load = partial(_load_v4, source, stored, shape, sparse)
-        yield _Variable(name, None if code % 10 == 1 else shape, "text", load)
+        yield _Variable(name, None if code % 10 == 1 else shape, "text", sparse, load)
 
 
 def _load_v4(
@@ -216,5 +222,5 @@ def _load_v4(
         raise ValueError("index is not finite")
     rows, columns, *parts = values[:-1].T
     entries = _complex(*parts[:2]) if len(parts) > 1 else parts[0]
-    listed = Entries(rows - 1, columns - 1, entries, digits)
+    listed = Entries(rows, columns, entries, digits, base=1)
     return from_entries(source, listed, shape[0], format, repeats="add")

@@ -6,13 +6,17 @@ from typing import Literal
 import numpy as np
 
 from mlattice.formats.data_file import EXPORT_AGAIN, DataFile
-from mlattice.numerics.arrays import Array, real_if_exact
+from mlattice.formats.matrices.indices import has_mirror, has_repeat, numbered, places_of
+from mlattice.numerics.arrays import Array
 from mlattice.numerics.matrices import Matrix, diagonal_matrix, from_triplets, stored, triplets
 
 HERMITIAN = (
     "the matrix is Hermitian, so its imaginary part is a Bloch phase or a spin, and no loss",
     "export the cell with no phase applied, as a real or a complex symmetric matrix",
 )
+
+BYTES_PER_ENTRY = 72
+"""An entry as listed, in the sparse matrix, and in the copies that are made on the way."""
 
 Labels = tuple[tuple[int, int], ...]
 """The (node, DOF) of each row."""
@@ -41,7 +45,7 @@ class MatrixFile:
 
 @dataclass(frozen=True)
 class Entries:
-    """Listed entries. Rows and columns count from 0, and may be floats until they are checked."""
+    """Listed entries. Rows and columns count from `base`, and may be floats until they are checked."""
 
     rows: Array
     columns: Array
@@ -49,6 +53,7 @@ class Entries:
     digits: int | None
     lines: Array | None = None
     field_digits: Array | None = None
+    base: int = 0
 
     def line(self, entry: int) -> int | None:
         return None if self.lines is None else int(self.lines[entry])
@@ -61,21 +66,39 @@ def from_square(
 
     If it is not, the source says whether to mirror it, and a note says what was done.
     """
-    rows, columns, listed = triplets(values)
-    for at in np.flatnonzero(~np.isfinite(listed))[:1]:
+    is_dense = isinstance(values, np.ndarray)
+    listed = values if is_dense else values.data
+    if not np.isfinite(listed).all():
+        rows, columns, listed = triplets(values)
+        at = np.isfinite(listed).argmin()
         raise source.error(
             f"the entry in row {rows[at] + 1}, column {columns[at] + 1} is {listed[at]}",
             "correct the model so that every entry is finite",
         )
-    values = from_triplets(rows, columns, real_if_exact(listed), values.shape[0])
-    lone, notes = bool((rows > columns).any() != (rows < columns).any()), []
+    if np.iscomplexobj(listed) and not listed.imag.any():
+        values = values.real
+    if is_dense:
+        values = np.add(values, 0.0, order="C")  # in one layout, and with no negative zero
+    lone, notes = _is_triangle(values), []
     mirrored = lone and (symmetric or source.mirror)
     if lone and not symmetric:
         done = "mirrored" if mirrored else "taken as written, since the stiffness is odd"
         notes.append(f"Only one triangle of {source.title} is filled. It is {done}.")
-    if mirrored:
-        values = stored(values + (values.T - diagonal_matrix(values.diagonal())))
+    values = stored(_mirrored(values) if mirrored else values)
     return MatrixFile(values, None, True, digits, mirrored, format, notes=tuple(notes))
+
+
+def _is_triangle(values: Matrix) -> bool:
+    """Whether one side of the diagonal has entries, and only one. Sparse rows must be sorted."""
+    if isinstance(values, np.ndarray):
+        return bool(np.tril(values, -1).any() != np.triu(values, 1).any())
+    rows = np.flatnonzero(np.diff(values.indptr))
+    first, last = values.indices[values.indptr[rows]], values.indices[values.indptr[rows + 1] - 1]
+    return bool((first < rows).any() != (last > rows).any())
+
+
+def _mirrored(triangle: Matrix) -> Matrix:
+    return triangle + (triangle.T - diagonal_matrix(triangle.diagonal()))
 
 
 def from_entries(
@@ -89,20 +112,19 @@ def from_entries(
 ) -> MatrixFile:
     """Assemble a matrix. If it is declared `symmetric`, an entry may lie in either triangle."""
     source.check_shape((size, size))
-    for indices in (entries.rows, entries.columns):
-        for at in np.flatnonzero((indices < 0) | (indices >= size) | (indices % 1 != 0))[:1]:
-            raise source.error(
-                f"the index {float(indices[at]) + 1:.10g} is not a whole number from 1 to {size}",
-                "number the rows and columns from 1 up to the size of the matrix",
-                entries.line(at),
-            )
-    rows, columns = entries.rows.astype(np.int64), entries.columns.astype(np.int64)
-    places = rows * size + columns
-    if repeats == "refuse" and not np.diff(np.sort(places)).all():
-        _refuse_repeat(source, entries, places)
-    copied = ~np.isin(columns * size + rows, places) if symmetric else np.zeros(len(rows), bool)
+    source.require_memory(BYTES_PER_ENTRY * len(entries.values))
+    rows, columns = (
+        _indices(source, entries, part, size) for part in (entries.rows, entries.columns)
+    )
+    if repeats == "refuse" and has_repeat(rows, columns, size):
+        _refuse_repeat(source, entries, places_of(rows, columns, size))
+    # A lone triangle is mirrored once it is assembled, which takes less time and memory.
+    scattered = symmetric and (rows < columns).any() and (rows > columns).any()
+    copied = np.flatnonzero(~has_mirror(rows, columns, size)) if scattered else np.zeros(0, int)
 
     def assembled(listed: Array) -> Matrix:
+        if not len(copied):
+            return from_triplets(rows, columns, listed, size)
         both = np.r_[rows, columns[copied]], np.r_[columns, rows[copied]]
         return from_triplets(*both, np.r_[listed, listed[copied]], size)
 
@@ -111,9 +133,25 @@ def from_entries(
     )
     if entries.field_digits is not None:
         held = assembled(entries.field_digits)
-        larger = (held + held.T + abs(held - held.T)) / 2
-        matrix = replace(matrix, field_digits=larger)
+        larger = np.maximum(held, held.T) if isinstance(held, np.ndarray) else held.maximum(held.T)
+        matrix = replace(matrix, field_digits=stored(larger))
     return replace(matrix, mirrored=matrix.mirrored or bool(entries.values[copied].any()))
+
+
+def _indices(source: DataFile, entries: Entries, written: Array, size: int) -> Array:
+    """The rows or the columns, as integers from 0."""
+    with np.errstate(invalid="ignore"):  # what does not fit comes out as another number
+        indices = written.astype(np.int32 if size < 2**31 else np.int64)
+    wrong = (indices != written) | (indices < entries.base) | (indices >= size + entries.base)
+    for at in np.flatnonzero(wrong)[:1]:
+        index = float(written[at]) + 1 - entries.base
+        raise source.error(
+            f"the index {index:.10g} is not a whole number from 1 to {size}",
+            "number the rows and columns from 1 up to the size of the matrix",
+            entries.line(at),
+        )
+    indices -= entries.base
+    return indices
 
 
 def from_labelled(
@@ -124,19 +162,15 @@ def from_labelled(
     With `symmetric` None, the entries are one triangle unless some pair is given both ways.
     That triangle follows the exporter's own order of DOFs, which need not be the sorted one.
     """
-    pairs = np.concatenate([entries.rows, entries.columns])
-    nodes, node_index = np.unique(pairs[:, 0], return_inverse=True)
-    dofs, dof_index = np.unique(pairs[:, 1], return_inverse=True)
-    keys, index = np.unique(node_index * len(dofs) + dof_index, return_inverse=True)
-    size = source.check_shape((len(keys), len(keys)))
-    rows, columns = np.split(index, 2)
+    pairs, rows, columns = numbered(entries.rows, entries.columns)
+    size = source.check_shape((len(pairs), len(pairs)))
     if symmetric is None:
-        both_ways = np.isin(columns * size + rows, rows * size + columns) & (rows != columns)
+        both_ways = has_mirror(rows, columns, size) & (rows != columns)
         symmetric = source.mirror and not both_ways.any()
     indexed = replace(entries, rows=rows, columns=columns)
     matrix = from_entries(source, indexed, size, format, symmetric=symmetric)
-    labels = tuple((int(nodes[key // len(dofs)]), int(dofs[key % len(dofs)])) for key in keys)
-    return replace(matrix, labels=labels)
+    nodes, dofs = pairs.astype(np.int64).T.tolist()
+    return replace(matrix, labels=tuple(zip(nodes, dofs, strict=True)))
 
 
 def expand_pointers(
@@ -151,7 +185,7 @@ def expand_pointers(
             line,
         )
     lengths: Array = np.diff(pointers.astype(np.int64))
-    return np.repeat(np.arange(len(lengths)), lengths)
+    return np.repeat(np.arange(len(lengths), dtype=np.int32), lengths)
 
 
 def stored_values(stored: Array) -> tuple[Array, int | None]:
@@ -159,7 +193,7 @@ def stored_values(stored: Array) -> tuple[Array, int | None]:
     part = stored.real.dtype
     digits = {2: 3, 4: 7}.get(part.itemsize) if part.kind == "f" else None
     with np.errstate(all="ignore"):  # what is not finite is refused later, with its place
-        return stored.astype(complex if stored.dtype.kind == "c" else float), digits
+        return stored.astype(complex if stored.dtype.kind == "c" else float, copy=False), digits
 
 
 def _refuse_repeat(source: DataFile, entries: Entries, places: Array) -> None:

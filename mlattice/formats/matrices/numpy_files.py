@@ -22,6 +22,7 @@ from mlattice.formats.data_file import (
     square_names,
 )
 from mlattice.formats.matrices.matrix import (
+    BYTES_PER_ENTRY,
     Entries,
     MatrixFile,
     expand_pointers,
@@ -111,7 +112,7 @@ def _body(source: DataFile, stream: IO[bytes], header: _Header, kinds: str) -> A
 def _dense(source: DataFile, stream: IO[bytes], format: str) -> MatrixFile:
     header = _header(stream)
     if header.dtype.kind in _NUMERIC:
-        source.check_shape(header.shape)
+        source.check_dense(header.shape)
     return from_square(source, *stored_values(_body(source, stream, header, _NUMERIC)), format)
 
 
@@ -120,8 +121,9 @@ def _sparse(source: DataFile, archive: zipfile.ZipFile) -> MatrixFile:
 
     def load(name: str, kinds: str = "iu") -> Array:
         with archive.open(f"{name}.npy") as stream:
-            array = _body(source, stream, _header(stream), kinds)
-        return array.astype(np.int64) if kinds == "iu" else array
+            header = _header(stream)
+            source.require_memory(BYTES_PER_ENTRY * math.prod(header.shape))
+            return _body(source, stream, header, kinds)
 
     size = source.check_shape(tuple(load("shape").tolist()))
     layout = load("format", "SU").astype(str).item()
@@ -131,7 +133,7 @@ def _sparse(source: DataFile, archive: zipfile.ZipFile) -> MatrixFile:
         rows, columns = load("coords") if has_coords else (load("row"), load("col"))
     elif layout == "dia":
         columns = np.broadcast_to(np.arange(values.shape[1]), values.shape)
-        rows = columns - load("offsets")[:, None]
+        rows = columns - load("offsets").astype(np.int64)[:, None]
         inside = (rows >= 0) & (rows < size) & (columns < size)
         rows, columns, values = rows[inside], columns[inside], values[inside]
     else:
@@ -142,8 +144,8 @@ def _sparse(source: DataFile, archive: zipfile.ZipFile) -> MatrixFile:
         if layout == "bsr":
             _, height, width = values.shape
             rows, columns = np.broadcast_arrays(
-                rows[:, None, None] * height + np.arange(height)[:, None],
-                columns[:, None, None] * width + np.arange(width),
+                rows.astype(np.int64)[:, None, None] * height + np.arange(height)[:, None],
+                columns.astype(np.int64)[:, None, None] * width + np.arange(width),
             )
     entries = Entries(rows.ravel(), columns.ravel(), values.ravel(), digits)
     return from_entries(source, entries, size, "SciPy sparse .npz", repeats="add")

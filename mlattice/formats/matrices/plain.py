@@ -10,6 +10,7 @@ from mlattice.formats.delimited.grid import Grid, content_rows, read_grid
 from mlattice.formats.delimited.numerals import Numbers
 from mlattice.formats.matrices import dense, market, triplets
 from mlattice.formats.matrices.labels import beside
+from mlattice.formats.matrices.indices import are_whole, has_repeat, numbered
 from mlattice.formats.matrices.matrix import MatrixFile, from_square
 
 _ELEMENT_OUTPUT = re.compile(
@@ -54,7 +55,7 @@ def _array_without_banner(source: DataFile, grid: Grid) -> MatrixFile | None:
     if not grid.numbers.integer[:2].all():
         return None
     rows, columns = map(int, grid.numbers.values[:2])
-    size = source.check_shape((rows, columns), grid.lines[0])
+    size = source.check_dense((rows, columns), grid.lines[0])
     symmetric = len(grid.lines) - 1 == size * (size + 1) // 2
     body = grid.without_first_row()
     return market.from_columns(source, body, size, grid.lines[0], market.Storage(symmetric))
@@ -93,7 +94,7 @@ def _lists_entries(source: DataFile, grid: Grid, square: Numbers) -> bool:
 
 def _complex_triplets(table: Numbers) -> Numbers | None:
     """Rows of `row column re im`, as MATLAB's spconvert takes them, if they can be that."""
-    listed, imaginary = table[:, :3], table.map(lambda part: part[:, [3, 3, 3]])
+    listed, imaginary = table[:, :3], table[:, 3:]
     if table.imaginary is not None or not (_has_indices(listed) and _has_diagonals(listed)):
         return None
     in_value = np.arange(3) == 2
@@ -110,7 +111,7 @@ def _has_indices(table: Numbers) -> bool:
         return bool(triplets.are_node_labels(indices).all())
     # Zeros in a small matrix are far commoner than a few entries counted from 0.
     lowest = 0 if table.integer[:, :2].all() and not table.integer[:, 2].any() else 1
-    return bool(((indices % 1 == 0) & (indices >= lowest)).all())
+    return bool((are_whole(indices) & (indices >= lowest)).all())
 
 
 def _has_diagonals(table: Numbers) -> bool:
@@ -119,7 +120,6 @@ def _has_diagonals(table: Numbers) -> bool:
         if table.values[0, 2] != len(table.values) - 1:
             return False
         table = table[1:]
-    halves = np.split(table.values[:, :-1], 2, axis=1)
-    pairs = [(tuple(row), tuple(column)) for row, column in zip(*halves, strict=True)]
-    once = len(set(pairs)) == len(pairs)
-    return once and all((dof, dof) in pairs for pair in pairs for dof in pair)
+    dofs, rows, columns = numbered(*np.split(table.values[:, :-1], 2, axis=1))
+    once = not has_repeat(rows, columns, len(dofs))
+    return once and bool(np.count_nonzero(rows == columns) == len(dofs))

@@ -7,6 +7,7 @@ import numpy as np
 from mlattice.formats.data_file import EXPORT_AGAIN, DataFile
 from mlattice.formats.delimited.numerals import Numbers
 from mlattice.formats.matrices import market
+from mlattice.formats.matrices.indices import are_whole
 from mlattice.formats.matrices.labels import beside, calculix_labels
 from mlattice.formats.matrices.matrix import Entries, MatrixFile, from_entries, from_labelled
 from mlattice.numerics.arrays import Array
@@ -24,19 +25,23 @@ def read_node_form(source: DataFile, table: Numbers, lines: Array) -> MatrixFile
             "give whole node numbers and DOFs from 1, or as many rows as columns",
             lines[row],
         )
-    entries = Entries(labels[:, :2], labels[:, 2:], table.complete[:, 4], table[:, 4].digits, lines)
+    entries = Entries(labels[:, :2], labels[:, 2:], table[:, 4].complete, table[:, 4].digits, lines)
     return from_labelled(source, entries, "Abaqus matrix input", symmetric=None)
 
 
 def are_node_labels(labels: Array) -> Array:
-    whole = ((labels % 1 == 0) & (abs(labels) < _LARGEST_LABEL)).all(axis=1)
-    return np.asarray(whole & (labels[:, 1::2] >= 1).all(axis=1))
+    sound = np.ones(len(labels), bool)
+    for node, dof in (labels.T[:2], labels.T[2:]):
+        sound &= are_whole(node) & (abs(node) < _LARGEST_LABEL)
+        sound &= are_whole(dof) & (dof >= 1) & (dof < _LARGEST_LABEL)
+    return sound
 
 
 def read_triplets(source: DataFile, table: Numbers, lines: Array) -> MatrixFile:
     """`row column value`, perhaps under a size line, or beside a CalculiX .dof file."""
-    indices = table.values[:, :2]
-    for row in np.flatnonzero(((indices % 1 != 0) | (indices < 0)).any(axis=1))[:1]:
+    first, second, _ = table.values.T
+    sound = are_whole(first) & are_whole(second) & (first >= 0) & (second >= 0)
+    for row in np.flatnonzero(~sound)[:1]:
         raise source.error(
             f"{len(lines)} rows of 3 numbers are not a square matrix, "
             "and this row is not `row column value`",
@@ -50,9 +55,10 @@ def read_triplets(source: DataFile, table: Numbers, lines: Array) -> MatrixFile:
         entries = _entries(table[1:], lines[1:], 1)
         return from_entries(source, entries, size, f"{market.FORMAT}, no banner", repeats="add")
     # A stray 0 must not shift the whole matrix, so only an entry (0, 0) shows counting from 0.
-    base = 0 if (indices == 0).all(axis=1).any() else 1
-    size = max(1, int(indices.max()) + 1 - base)
-    source.check_shape((size, size), lines[indices.max(axis=1).argmax()])
+    base = 0 if ((first == 0) & (second == 0)).any() else 1
+    furthest = np.maximum(first, second).argmax()
+    size = max(1, int(max(first[furthest], second[furthest])) + 1 - base)
+    source.check_shape((size, size), lines[furthest])
     format = "coordinate triplets" + ("" if base else ", counted from 0")
     dof_path = beside(source.path, ".dof")
     # CalculiX always writes one triangle of a symmetric matrix.
@@ -63,10 +69,11 @@ def read_triplets(source: DataFile, table: Numbers, lines: Array) -> MatrixFile:
         return replace(matrix, sized=False)
     labels = calculix_labels(DataFile(dof_path, source.max_size))
     # CalculiX writes every diagonal entry, zero or not, so a sound file reaches the last DOF.
-    if len(labels) != size or indices.min(axis=1).max() + 1 - base != size:
+    reached = int(np.minimum(first, second).max()) + 1 - base
+    if len(labels) != size or reached != size:
         raise source.error(
             f"{dof_path.name} lists {len(labels)} DOFs, but the last diagonal entry here is in "
-            f"row {int(indices.min(axis=1).max()) + 1 - base}",
+            f"row {reached}",
             f"{EXPORT_AGAIN}: both must be complete and from one run, without cyclic symmetry",
         )
     return replace(matrix, labels=labels, format="CalculiX")
@@ -79,7 +86,7 @@ def has_size_line(table: Numbers) -> bool:
         return False
     if not len(rest):
         return bool(rows == columns > 1)
-    if (rest > (rows, columns)).any():
+    if rest[:, 0].max() > rows or rest[:, 1].max() > columns:
         return False
     if count == len(rest):
         return True
@@ -90,4 +97,4 @@ def has_size_line(table: Numbers) -> bool:
 
 def _entries(table: Numbers, lines: Array, base: int) -> Entries:
     rows, columns, _ = table.values.T
-    return Entries(rows - base, columns - base, table.complete[:, 2], table[:, 2].digits, lines)
+    return Entries(rows, columns, table[:, 2].complete, table[:, 2].digits, lines, base=base)
