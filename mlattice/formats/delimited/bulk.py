@@ -8,7 +8,7 @@ import io
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -152,9 +152,9 @@ def _convert(
     """The values, by presenting the numbers to SciPy as a Matrix Market file."""
     from scipy.io import mmread
 
-    def read(form: str, sizes: str, body: Array) -> Array:
+    def read(form: str, sizes: str, body: Array) -> Any:
         header = f"%%MatrixMarket matrix {form} real general\n{sizes}".encode()
-        return mmread(io.BytesIO(header + body.data), spmatrix=False)  # type: ignore[no-any-return]
+        return mmread(io.BytesIO(header + body.data), spmatrix=False)
 
     if not len(integer):
         return None
@@ -173,7 +173,7 @@ def _convert(
             return np.stack([listed.row + 1, listed.col + 1, listed.data], axis=1).ravel()
     text -= (text == ord(" ")) * np.uint8(ord(" ") - ord("\n"))
     try:
-        return read("array", f"{len(integer)} 1", text).ravel()
+        return np.ravel(read("array", f"{len(integer)} 1", text))
     except (ValueError, OverflowError):
         return None
 

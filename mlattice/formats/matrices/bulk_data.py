@@ -6,12 +6,14 @@ their marks. Other cards are passed over. A line that could hold lost entries is
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from pathlib import Path
 
 from mlattice.errors import InputError
-from mlattice.formats.data_file import EXPORT_AGAIN, MAX_LINES, DataFile
+from mlattice.formats.data_file import EXPORT_AGAIN, DataFile
+from mlattice.formats.delimited.bulk import stretches
+from mlattice.formats.matrices.dmig_columns import BEFORE_CARD, Listing, read_columns
 
 ALIGN = "keep fields 8 characters wide (16 after DMIG*), or separate them with commas"
 
@@ -19,6 +21,15 @@ MOST_INCLUDE_DEPTH = 10
 """As in Nastran."""
 
 MOST_REPLICAS = 1_000_000
+
+_LONGEST_PATH = 4096
+"""As on Linux. It ends the search for a quote that is never closed."""
+
+_BYTES_PER_LINE = 1100
+"""A line that is read on its own is held as a dozen objects, and so is its entry."""
+
+_LINES_PER_CHECK = 2**14
+"""Memory is checked this often, since to ask for it takes longer than to read a line."""
 
 INCLUDE = re.compile(r"^[ \t]*INCLUDE(?=[ \t,'\"])[ \t,]*", re.IGNORECASE | re.MULTILINE)
 
@@ -50,6 +61,8 @@ class Line:
     """The data fields, in groups of four."""
     mark: str = ""
     """The last field, which names the line that continues this one."""
+    run: "Run | None" = None
+    """The column cards that this line opens and stands for, if they were read in bulk."""
 
     def error(self, cause: str, fix: str) -> InputError:
         return self.source.error(cause, fix, self.number)
@@ -57,6 +70,16 @@ class Line:
     @property
     def continues(self) -> bool:
         return not self.key or self.key[0] in "+*"
+
+
+@dataclass(frozen=True)
+class Run:
+    """Plain column cards of one matrix, from `start` to `stop` in a file's text."""
+
+    listing: Listing
+    text: str
+    start: int
+    stop: int
 
 
 @dataclass
@@ -73,6 +96,14 @@ class Card:
     @property
     def is_dmig(self) -> bool:
         return self.lines[0].key in ("DMIG", "DMIG*")
+
+    def written_out(self) -> "list[Card]":
+        """This card, or each one of the run that it stands for."""
+        first = self.lines[0]
+        if (run := first.run) is None:
+            return [self]
+        rows = enumerate(run.text[run.start : run.stop].upper().split("\n"), first.number)
+        return _joined(_split(first.source, number, raw.rstrip()) for number, raw in rows)
 
 
 def dmig_cards(source: DataFile, text: str) -> tuple[list[Card], list[str]]:
@@ -96,16 +127,38 @@ def dmig_cards(source: DataFile, text: str) -> tuple[list[Card], list[str]]:
 
 def _lines(source: DataFile, text: str, opened: list[Path], depth: int) -> Iterator[Line]:
     """The lines that hold something, with each INCLUDE replaced by the lines of its file."""
-    rows = enumerate(text.split("\n"), 1)
-    for number, raw in rows:
-        if include := INCLUDE.match(raw):
+    rows = _rows(text)
+    for number, raw, run in rows:
+        if run:
+            yield replace(_split(source, number, raw.rstrip().upper()), run=run)
+        elif include := INCLUDE.match(raw):
             written = raw[include.end() :].strip()
             # A quoted path may run on over several lines.
-            while written.count("'") == 1 and (more := next(rows, None)):
+            while (
+                written.count("'") == 1
+                and len(written) < _LONGEST_PATH
+                and (more := next(rows, None))
+            ):
                 written += more[1].strip()
             yield from _included(source, number, written, opened, depth)
         elif (line := raw.partition("$")[0].rstrip()) and not line.lstrip().startswith(("#", "//")):
             yield _split(source, number, line.upper())
+
+
+def _rows(text: str) -> Iterator[tuple[int, str, Run | None]]:
+    """Each line with its number, but of a run of plain column cards only the first."""
+    number = 1
+
+    def plain(start: int, stop: int) -> Listing | None:
+        return read_columns(text[start:stop], number)
+
+    for start, stop, listing in stretches(text, plain, boundary=BEFORE_CARD):
+        if listing:
+            yield number, text[start : text.index("\n", start)], Run(listing, text, start, stop)
+        else:
+            rows = text[start:stop].removesuffix("\n").split("\n")
+            yield from ((line, raw, None) for line, raw in enumerate(rows, number))
+        number += text.count("\n", start, stop)
 
 
 def _included(
@@ -158,8 +211,9 @@ def _until_enddata(lines: Iterator[Line]) -> Iterator[Line]:
     for count, line in enumerate(lines):
         if line.key.startswith("ENDDATA"):
             return
-        if count > MAX_LINES:
-            raise line.error(f"the deck has more than {MAX_LINES} lines", "use a smaller file")
+        if not count % _LINES_PER_CHECK:
+            fix = "keep the DMIG cards alone in a file, with no remarks or named marks among them"
+            line.source.require_memory(_BYTES_PER_LINE * count, fix)
         yield line
 
 

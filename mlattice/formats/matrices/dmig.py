@@ -11,8 +11,9 @@ import numpy as np
 
 from mlattice.errors import InputError
 from mlattice.formats.data_file import EXPORT_AGAIN, DataFile
-from mlattice.formats.delimited.numerals import Numbers, check_ending, parse_numbers
+from mlattice.formats.delimited.numerals import check_ending, join, parse_numbers
 from mlattice.formats.matrices.bulk_data import ALIGN, INCLUDE, Card, Line, dmig_cards
+from mlattice.formats.matrices.dmig_columns import LABEL_DIGITS, Listing
 from mlattice.formats.matrices.matrix import Entries, MatrixFile, from_labelled
 from mlattice.numerics.arrays import Array
 
@@ -26,31 +27,50 @@ _FORM, _TYPE, _POLAR = 2, 3, 5
 
 _FIELD_WIDTHS = (8, 16)
 
+_LINES_PER_FILE = 2**32
+"""More than any file may have."""
+
 
 @dataclass(frozen=True)
 class _Deck(DataFile):
-    """Entries may come from several files, so here a "line" is an entry's place in `places`."""
+    """Entries may come from several files, so here "lines" count on through all of `files`."""
 
-    places: tuple[Line, ...] = ()
+    files: tuple[DataFile, ...] = ()
+
+    def offset(self, file: DataFile) -> int:
+        """What to add to the line numbers of a file."""
+        return self.files.index(file) * _LINES_PER_FILE
 
     def error(self, cause: str, fix: str, line: int | None = None) -> InputError:
-        return super().error(cause, fix) if line is None else self.places[line].error(cause, fix)
+        if line is None:
+            return super().error(cause, fix)
+        file, number = divmod(int(line), _LINES_PER_FILE)
+        return self.files[file].error(cause, fix, number)
 
     def line_name(self, line: int) -> str:
-        place = self.places[line]
-        own = place.source.path == self.path
-        return f"line {place.number}" + ("" if own else f" of {place.source.path.name}")
+        file, number = divmod(line, _LINES_PER_FILE)
+        path = self.files[file].path
+        return f"line {number}" + ("" if path == self.path else f" of {path.name}")
 
 
 def has_dmig(text: str) -> bool:
     """Whether the text is a deck with DMIG cards, or one that includes other files."""
-    mentioned = any(word in text for word in ("DMIG", "dmig", "Dmig"))
+    # One character is found many times faster than a word, and a file of numbers has few letters.
+    end = max(text.rfind("G"), text.rfind("g")) + 1
+    mentioned = any(text.find(word, 0, end) >= 0 for word in ("DMIG", "dmig", "Dmig"))
     included = INCLUDE.search(text, 0, 2**16)
     quoted = included is not None and text[included.end() :][:1] in ("'", '"')
     return quoted or (mentioned and bool(_CARD.search(text)))
 
 
 def read_dmig(source: DataFile, text: str) -> MatrixFile:
+    deck, entries, name, form, notes = _chosen_matrix(source, text)
+    matrix = from_labelled(deck, entries, f"Nastran DMIG {name}", symmetric=form == "symmetric")
+    return replace(matrix, notes=(*matrix.notes, *notes))
+
+
+def _chosen_matrix(source: DataFile, text: str) -> tuple[_Deck, Entries, str, str, list[str]]:
+    """Its entries, name and form, and the notes. The cards are let go before it is assembled."""
     cards, notes = dmig_cards(source, text)
     headers, columns = _by_name(cards)
     forms = {name: _FORMS.get(_integer(card, _FORM), "other") for name, card in headers.items()}
@@ -63,9 +83,7 @@ def read_dmig(source: DataFile, text: str) -> MatrixFile:
     if name not in columns:
         raise header.lines[0].error(f"DMIG {name} has a header but no entries", EXPORT_AGAIN)
     deck, entries = _entries(source, header, columns[name], last_line=text.count("\n") + 1)
-    symmetric = forms[name] == "symmetric"
-    matrix = from_labelled(deck, entries, f"Nastran DMIG {name}", symmetric=symmetric)
-    return replace(matrix, notes=(*matrix.notes, *notes))
+    return deck, entries, name, forms[name], notes
 
 
 def _by_name(cards: list[Card]) -> tuple[dict[str, Card], dict[str, list[Card]]]:
@@ -95,7 +113,7 @@ def _by_name(cards: list[Card]) -> tuple[dict[str, Card], dict[str, list[Card]]]
 
 def _integer(card: Card, at: int, *, blank: int | None = None) -> int:
     written = card.fields[at] if at < len(card.fields) else ""
-    if written.isascii() and written.isdigit() and len(written) <= 16:
+    if written.isascii() and written.isdigit() and len(written) <= LABEL_DIGITS:
         return int(written)
     if not written and blank is not None:
         return blank
@@ -108,6 +126,48 @@ def _entries(
     source: DataFile, header: Card, cards: list[Card], last_line: int
 ) -> tuple[_Deck, Entries]:
     is_complex = _integer(header, _TYPE, blank=0) > 2
+    files = tuple(dict.fromkeys(line.source for card in cards for line in card.lines))
+    deck = _Deck(source.path, source.max_size, source.name, source.mirror, files)
+
+    def in_bulk(card: Card) -> Listing | None:
+        """Imaginary parts in a real matrix are a fault, which has to be found card by card."""
+        first = card.lines[0]
+        if first.run is None or not (is_complex or first.run.listing.imaginary is None):
+            return None
+        return replace(first.run.listing, lines=first.run.listing.lines + deck.offset(first.source))
+
+    parts: list[Listing] = []
+    last: list[str] = []
+    unread: list[Card] = []
+    for card in cards:
+        if (listing := in_bulk(card)) is None:
+            unread += card.written_out()
+        if unread and (listing or card is cards[-1]):
+            before, last = _listing(deck, unread, last_line, is_complex=is_complex)
+            parts.append(before)
+            unread = []
+        if listing:
+            parts.append(listing)
+    lines = np.concatenate([part.lines for part in parts])
+    if source in files and len(lines) and lines[-1] == deck.offset(source) + last_line:
+        check_ending(source, last, last_line)
+    numbers = join([part.real for part in parts])
+    values = numbers.values
+    if is_complex:
+        second = np.concatenate(
+            [np.zeros(len(p.lines)) if p.imaginary is None else p.imaginary for p in parts]
+        )
+        polar = _integer(header, _POLAR, blank=0) > 0
+        values = values * _turned(second) if polar else values + 1j * second
+    pairs = np.concatenate([part.labels for part in parts])
+    held = _field_digits(np.concatenate([part.lengths for part in parts]), numbers.figures)
+    return deck, Entries(pairs[:, :2], pairs[:, 2:], values, numbers.digits, lines, held)
+
+
+def _listing(
+    deck: _Deck, cards: list[Card], last_line: int, *, is_complex: bool
+) -> tuple[Listing, list[str]]:
+    """The entries of column cards, one by one, and the last few values as they are written."""
     labels: list[int] = []
     parts: tuple[list[str], list[str]] = [], []
     places: list[Line] = []
@@ -129,18 +189,14 @@ def _entries(
         if len(places) == before and card.lines[-1].number >= last_line - 1:
             cause = "the file is truncated: its last column has no entries"
             raise card.lines[0].error(cause, EXPORT_AGAIN)
-    deck = _Deck(source.path, source.max_size, source.name, source.mirror, tuple(places))
-    numbers = parse_numbers(deck, parts[0], int, short_exponents=True)
-    if places and places[-1].source is source and places[-1].number == last_line:
-        check_ending(source, parts[0][-6:], last_line)
-    values = numbers.values
+    lines = np.array([deck.offset(line.source) + line.number for line in places], np.int64)
+    first = parse_numbers(deck, parts[0], lines.item, short_exponents=True)
+    second = None
     if is_complex:
-        second = parse_numbers(deck, parts[1], int, short_exponents=True).values
-        polar = _integer(header, _POLAR, blank=0) > 0
-        values = values * _turned(second) if polar else values + 1j * second
+        second = parse_numbers(deck, parts[1], lines.item, short_exponents=True).values
+    lengths = np.array([len(text) for text in parts[0]], np.int16)
     pairs = np.array(labels, np.int64).reshape(-1, 4)
-    rows, held = np.arange(len(places)), _field_digits(parts[0], numbers)
-    return deck, Entries(pairs[:, :2], pairs[:, 2:], values, numbers.digits, rows, held)
+    return Listing(pairs, first, lengths, second, lines), parts[0][-6:]
 
 
 def _turned(degrees: Array) -> Array:
@@ -150,8 +206,7 @@ def _turned(degrees: Array) -> Array:
     )
 
 
-def _field_digits(written: list[str], numbers: Numbers) -> Array | None:
+def _field_digits(lengths: Array, figures: Array) -> Array | None:
     """The digits of each value that fills its field. A sign or an exponent takes their room."""
-    lengths = np.array([len(text) for text in written])
     width = lengths.max(initial=0)
-    return np.where(lengths == width, numbers.figures, 0) if width in _FIELD_WIDTHS else None
+    return np.where(lengths == width, figures, 0) if width in _FIELD_WIDTHS else None

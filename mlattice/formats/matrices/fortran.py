@@ -7,6 +7,7 @@ blank control, record ends, and reversion to the last group when the format runs
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain, cycle
 
 MOST_FIELDS = 100_000
 """In one pass through a format. A line of a real file has a few dozen."""
@@ -47,6 +48,22 @@ _Item = re.Match[str] | tuple[int, list["_Item"]]
 """A descriptor, or a repeat count with its group."""
 
 
+@dataclass(frozen=True)
+class Records:
+    """The fields of each line that has any: those of `first`, then of `again` without end."""
+
+    first: tuple[LineFormat, ...]
+    again: tuple[LineFormat, ...]
+
+    def __iter__(self) -> Iterator[LineFormat]:
+        return chain(self.first, cycle(self.again))
+
+    @property
+    def uniform(self) -> LineFormat | None:
+        """The fields of every line, if all lines are alike."""
+        return self.again[0] if len({*self.first, *self.again}) == 1 else None
+
+
 def specifications(line: str) -> list[str]:
     """The outermost bracketed parts of a line, in capitals and without blanks outside quotes."""
     found, depth = [], 0
@@ -64,21 +81,15 @@ def specifications(line: str) -> list[str]:
     return found
 
 
-def records(specification: str) -> Iterator[LineFormat]:
-    """The fields of each line in turn, without end. ValueError if the format is not legal."""
+def records(specification: str) -> Records:
+    """The lines that a format reads. ValueError if it is not legal."""
     items = _parse(specification)
     groups = [index for index, item in enumerate(items) if isinstance(item, tuple)]
     cursor = _Cursor()
     first, again = cursor.run(items), cursor.run(items[groups[-1] if groups else 0 :])
     if not any(again):
         raise ValueError("the format reads no number")
-
-    def lines() -> Iterator[LineFormat]:
-        yield from first
-        while True:
-            yield from again
-
-    return lines()
+    return Records(tuple(filter(None, first)), tuple(filter(None, again)))
 
 
 def _parse(specification: str) -> list[_Item]:

@@ -4,16 +4,20 @@ SciPy's reader takes neither symmetric matrices nor right-hand sides, and ANSYS 
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
+from mlattice.errors import InputError
 from mlattice.formats.data_file import EXPORT_AGAIN, DataFile
-from mlattice.formats.delimited.numerals import Numbers, check_ending, parse_numbers
-from mlattice.formats.matrices.fortran import Field, LineFormat, records, specifications
+from mlattice.formats.delimited.bulk import Scan, scan, scan_fields, stretches
+from mlattice.formats.delimited.numerals import BATCH, Numbers, check_ending, join, parse_numbers
+from mlattice.formats.matrices.fortran import Field, LineFormat, Records, records, specifications
 from mlattice.formats.matrices.matrix import (
+    BYTES_PER_ENTRY,
     HERMITIAN,
     Entries,
     MatrixFile,
@@ -27,6 +31,8 @@ HEADER = re.compile(
     r"\s*(?P<formats>\(.*)",
     re.IGNORECASE | re.MULTILINE,
 )
+# A fifth header line describes the right-hand sides, which follow the matrix.
+_FIFTH_LINE = re.compile(r"\s*[^\W\d_].*")
 _REFUSED = (
     (0, "PQ", "says where the entries are, but not their values", "export the values too"),
     (1, "Z", "is skew-symmetric", "export a symmetric stiffness or mass matrix"),
@@ -44,29 +50,83 @@ class _Block:
 
 
 class _Cards:
-    """The lines after the header, read one block at a time."""
+    """The lines after the header, read one section of numbers at a time."""
 
-    def __init__(self, source: DataFile, lines: list[str], first_line: int) -> None:
-        self._source = source
-        cards = [pair for pair in enumerate(lines, first_line) if pair[1].strip()]
-        self._open_line, self._characters = first_line + len(lines) - 1, sum(map(len, lines))
-        # A fifth header line describes the right-hand sides, which follow the matrix.
-        self._cards = iter(cards[bool(cards) and cards[0][1].lstrip()[0].isalpha() :])
+    def __init__(self, source: DataFile, text: str, header_end: int) -> None:
+        self._source, self._text = source, text
+        fifth = _FIFTH_LINE.match(text, header_end)
+        self._position = (fifth.end() if fifth else header_end) + 1
+        self._line = text.count("\n", 0, self._position - 1) + 2
 
-    def block(self, count: int, records: Iterator[LineFormat], what: str) -> _Block:
-        """The next `count` numbers."""
+    def integers(self, count: int, records: Records, what: str) -> tuple[Array, Array]:
+        """The next `count` numbers, which must be whole, and the line of each."""
+
+        def convert(block: _Block) -> Numbers:
+            numbers = parse_numbers(self._source, block.texts, block.lines.item)
+            for at in np.flatnonzero(~numbers.integer)[:1]:
+                cause = f"{block.texts[at]!r} stands among the {what}, which are whole numbers"
+                raise self._source.error(cause, EXPORT_AGAIN, block.lines[at])
+            return numbers
+
+        parts = list(self._section(count, records, what, convert, _are_integers))
+        lines = np.concatenate([np.zeros(0, np.int32), *(lines for _, lines in parts)])
+        return join([numbers for numbers, _ in parts]).values, lines
+
+    def values(self, count: int, records: Records) -> Numbers:
+        convert = partial(_values, self._source)
+        parts = self._section(count, records, "values", convert, _stand_as_written)
+        return join([numbers for numbers, _ in parts])
+
+    def _section(
+        self,
+        count: int,
+        records: Records,
+        what: str,
+        convert: Callable[[_Block], Numbers],
+        plain: Callable[[Scan, LineFormat], bool],
+    ) -> Iterator[tuple[Numbers, Array]]:
+        """Numbers and their lines, in parts. A `plain` scan is one that `convert` would leave."""
+        text, record, each = self._text, records.uniform, iter(records)
+        if count > len(text):
+            raise self._truncated(count, what)
+        self._source.require_memory(BYTES_PER_ENTRY * count)
+        left = count
+
+        def in_bulk(start: int, stop: int) -> Scan | None:
+            found = _scan_cards(text[start:stop], record, left) if record else None
+            return found if record and found and plain(found, record) else None
+
+        for _, stop, found in stretches(text, in_bulk, self._position):
+            if found:
+                lines = np.arange(self._line, self._line + len(found.widths), dtype=np.int32)
+                self._position, self._line = stop, self._line + len(lines)
+                left -= len(found.numbers.values)
+                yield found.numbers, np.repeat(lines, found.widths)
+            while left and self._position < stop:
+                block = self._block(left, each, what, stop)
+                left -= len(block.texts)
+                if left and self._position >= len(text):
+                    break
+                yield convert(block), block.lines
+            if not left:
+                return
+        raise self._truncated(count, what)
+
+    def _block(self, count: int, records: Iterator[LineFormat], what: str, stop: int) -> _Block:
+        """Up to `count` numbers before `stop`, line by line, in a batch of bounded memory."""
         texts: list[str] = []
         lines: list[int] = []
-        truncated = f"the file is truncated: it ends before the last of its {count} {what}"
-        if count > self._characters:
-            raise self._source.error(truncated, EXPORT_AGAIN, self._open_line)
         fields: list[Field] = []
-        for record in filter(None, records):
-            if len(texts) == count:
-                break
-            line, card = next(self._cards, (self._open_line, None))
-            if card is None:
-                raise self._source.error(truncated, EXPORT_AGAIN, line)
+        # A batch leaves enough numbers for the next to tell a last one that is cut short.
+        most = count if count < 2 * BATCH else BATCH
+        while len(texts) < most and self._position < stop:
+            end = self._text.find("\n", self._position)
+            end = len(self._text) if end < 0 else end
+            card, line = self._text[self._position : end], self._line
+            self._position, self._line = end + 1, line + 1
+            if not card.strip():
+                continue
+            record = next(records)
             wanted = record[: count - len(texts)]
             found = _split(card, wanted, record)
             if found is None:
@@ -79,17 +139,13 @@ class _Cards:
             texts += found
             lines += [line] * len(found)
             fields += wanted
-        if lines and lines[-1] == self._open_line:
-            check_ending(self._source, texts[-6:], self._open_line)
-        return _Block(texts, np.array(lines, dtype=int), fields)
+            if len(texts) == count and end == len(self._text):
+                check_ending(self._source, texts[-6:], line)
+        return _Block(texts, np.array(lines, np.int32), fields)
 
-    def integers(self, count: int, records: Iterator[LineFormat], what: str) -> tuple[Array, Array]:
-        block = self.block(count, records, what)
-        numbers = parse_numbers(self._source, block.texts, block.lines.item)
-        for at in np.flatnonzero(~numbers.integer)[:1]:
-            cause = f"{block.texts[at]!r} stands among the {what}, which are whole numbers"
-            raise self._source.error(cause, EXPORT_AGAIN, block.lines[at])
-        return numbers.values, block.lines
+    def _truncated(self, count: int, what: str) -> InputError:
+        cause = f"the file is truncated: it ends before the last of its {count} {what}"
+        return self._source.error(cause, EXPORT_AGAIN, self._text.count("\n") + 1)
 
 
 def read_harwell_boeing(source: DataFile, text: str, header: re.Match[str]) -> MatrixFile:
@@ -102,21 +158,21 @@ def read_harwell_boeing(source: DataFile, text: str, header: re.Match[str]) -> M
     size = source.check_shape((rows, columns), line)
     format_line = text.count("\n", 0, header.start("formats")) + 1
     pointer_form, index_form, value_form = _formats(source, header["formats"], format_line)
-    cards = _Cards(source, text[header.start("formats") :].split("\n")[1:], format_line + 1)
+    cards = _Cards(source, text, header.end())
     pointers, pointer_lines = cards.integers(size + 1, pointer_form, "column pointers")
     indices, lines = cards.integers(count, index_form, "row indices")
     paired = kind[0] == "C"
-    numbers = _values(source, cards.block(count * (1 + paired), value_form, "values"))
+    numbers = cards.values(count * (1 + paired), value_form)
     if paired:
         numbers = numbers[::2].with_imaginary(numbers[1::2])
     if kind[1] == "H" and numbers.complete.imag.any():
         raise source.error(*HERMITIAN, line)
     column_of = expand_pointers(source, pointers - 1, count, pointer_lines[0])
-    entries = Entries(indices - 1, column_of, numbers.complete, numbers.digits, lines)
+    entries = Entries(indices, column_of + 1, numbers.complete, numbers.digits, lines, base=1)
     return from_entries(source, entries, size, "Harwell-Boeing", symmetric=kind[1] in "SH")
 
 
-def _formats(source: DataFile, text: str, line: int) -> list[Iterator[LineFormat]]:
+def _formats(source: DataFile, text: str, line: int) -> list[Records]:
     try:
         pointers, indices, values = map(records, specifications(text[:400])[:3])
     except ValueError:
@@ -147,6 +203,42 @@ def _split(card: str, wanted: LineFormat, record: LineFormat) -> list[str] | Non
         return None
     # Old compilers wrote a blank for the plus sign of an exponent.
     return [re.sub(r"(?<=[EeDd]) ", "+", text.strip()) for text in texts]
+
+
+def _scan_cards(cards: str, record: LineFormat, most: int) -> Scan | None:
+    """What `_split` and `parse_numbers` make of full lines, if they hold at most `most` numbers."""
+    count = cards.count("\n")
+    in_order = all(one.start + one.width <= other.start for one, other in pairwise(record))
+    usual = in_order and not any(field.blank_is_zero or field.decimal_comma for field in record)
+    if count * len(record) > most or not usual:
+        return None
+    data = cards.encode()
+    found = scan(data)
+    if found and None in found.separators and (found.widths == len(record)).all():
+        return found
+    # Fields that touch are told apart by their columns, which needs lines of one length.
+    length, width = len(data) // count, record[0].width
+    if count * length != len(data) or any(field.width != width for field in record):
+        return None
+    table = np.frombuffer(data, np.uint8).reshape(count, length)
+    columns = np.add.outer([field.start for field in record], np.arange(width)).ravel()
+    if not width or columns[-1] >= length - 1 or (table[:, -1] != ord("\n")).any():
+        return None
+    if (np.delete(table[:, :-1], columns, axis=1) != ord(" ")).any():
+        return None
+    found = scan_fields(table.take(columns, axis=1).reshape(-1, width))
+    return found and replace(found, widths=np.full(count, len(record)))
+
+
+def _are_integers(found: Scan, record: LineFormat) -> bool:
+    return bool(found.numbers.integer.all())
+
+
+def _stand_as_written(found: Scan, record: LineFormat) -> bool:
+    """Whether the format's implied decimals and scale factor bear on none of the numbers."""
+    numbers = found.numbers
+    implied = any(field.decimals for field in record) and numbers.values[numbers.integer].any()
+    return found.scientific or not (implied or any(field.scale for field in record))
 
 
 def _values(source: DataFile, block: _Block) -> Numbers:

@@ -45,7 +45,7 @@ class MatrixFile:
 
 @dataclass(frozen=True)
 class Entries:
-    """Listed entries. Rows and columns count from `base`, and may be floats until they are checked."""
+    """Listed entries. Rows and columns count from `base`, and may be floats until checked."""
 
     rows: Array
     columns: Array

@@ -9,8 +9,8 @@ from mlattice.formats.data_file import DataFile
 from mlattice.formats.delimited.grid import Grid, content_rows, read_grid
 from mlattice.formats.delimited.numerals import Numbers
 from mlattice.formats.matrices import dense, market, triplets
-from mlattice.formats.matrices.labels import beside
 from mlattice.formats.matrices.indices import are_whole, has_repeat, numbered
+from mlattice.formats.matrices.labels import beside
 from mlattice.formats.matrices.matrix import MatrixFile, from_square
 
 _ELEMENT_OUTPUT = re.compile(
