@@ -12,6 +12,7 @@ from functools import partial
 import frequencies
 import gap_modes
 import numerics
+import reading
 import start_up
 import sweep_speed
 import wavevectors
@@ -38,6 +39,7 @@ ROWS = [
     ),
     Row("meff", frequencies.effective_mass, 30, agreement=1e-7),
     Row("response", frequencies.response, 10, agreement=1e-7),
+    Row("reading", reading.against_mmread, 1 / 3, agreement=0),
     Row("start-up", start_up.start_up, 1 / 2.5),
     Row("sweep", sweep_speed.measure, 50),
     *(

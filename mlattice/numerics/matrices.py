@@ -46,12 +46,17 @@ def triplets(matrix: Matrix) -> tuple[Array, Array, Array]:
     return listed.row[kept].astype(np.intp), listed.col[kept].astype(np.intp), listed.data[kept]
 
 
-def stored(matrix: Matrix) -> Matrix:
-    """The same matrix, in the form that suits its size and fill."""
+def stored(matrix: Matrix, *, tidy: bool = False) -> Matrix:
+    """The same matrix, in the form that suits its size and fill.
+
+    A sparse one is copied, unless it is known to be `tidy`: CSR, sorted, with no zeros or repeats.
+    """
     if _suits_dense(matrix.shape[0], count_entries(matrix)):
         return dense(matrix)
     if isinstance(matrix, np.ndarray):
         return from_triplets(*triplets(matrix), matrix.shape[0])
+    if tidy:
+        return matrix
     from scipy.sparse import csr_array
 
     rows = matrix.tocsr()

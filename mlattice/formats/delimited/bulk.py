@@ -18,7 +18,7 @@ from mlattice.numerics.arrays import Array
 LONG_TEXT = 2**21
 """Characters. A shorter text is read line by line in less time than SciPy takes to load."""
 
-SHORTEST_STRETCH, LONGEST_STRETCH = 2**13, 2**19
+SHORTEST_STRETCH, LONGEST_STRETCH = 2**13, 2**20
 """Characters. An odd line slows the first many, and the work on the second stays in the cache."""
 
 LINE_END = re.compile("\n")

@@ -14,7 +14,7 @@ from mlattice.formats.delimited.bulk import scan_fields
 from mlattice.formats.delimited.numerals import Numbers
 from mlattice.numerics.arrays import Array
 
-BEFORE_CARD = re.compile(r"\n(?=DMIG\*?[ ,][^=*\n]*\n)", re.IGNORECASE)
+BEFORE_CARD = re.compile(r"\n(?=DMIG\*?[ ,][^=*\n]*(?:\* *)?\n)", re.IGNORECASE)
 """The line end before a DMIG card that replicates nothing, and so needs no line before it."""
 
 LABEL_DIGITS = 16
@@ -155,7 +155,7 @@ def _is_large(keys: _Fields) -> Array:
 def _labels(pairs: _Fields) -> Array:
     """Rows of (grid, component). A blank component is 0."""
     grids, components = pairs[:, 0].words(), pairs[:, 1].words()
-    return np.c_[_whole(grids), _whole(np.where(components == b"", b"0", components))]
+    return np.column_stack([_whole(grids), _whole(np.where(components == b"", b"0", components))])
 
 
 def _whole(words: Array) -> Array:

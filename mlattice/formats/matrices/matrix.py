@@ -62,9 +62,9 @@ class Entries:
 def from_square(
     source: DataFile, values: Matrix, digits: int | None, format: str, *, symmetric: bool = False
 ) -> MatrixFile:
-    """Wrap a square matrix. A lone triangle is mirrored if it is declared `symmetric`.
+    """Wrap an array, or what `from_triplets` gives. A `symmetric` triangle is mirrored.
 
-    If it is not, the source says whether to mirror it, and a note says what was done.
+    If it is not declared so, the source says whether to mirror it, and a note says what was done.
     """
     is_dense = isinstance(values, np.ndarray)
     listed = values if is_dense else values.data
@@ -76,7 +76,7 @@ def from_square(
             "correct the model so that every entry is finite",
         )
     if np.iscomplexobj(listed) and not listed.imag.any():
-        values = values.real
+        values = values.real.copy()
     if is_dense:
         values = np.add(values, 0.0, order="C")  # in one layout, and with no negative zero
     lone, notes = _is_triangle(values), []
@@ -84,7 +84,7 @@ def from_square(
     if lone and not symmetric:
         done = "mirrored" if mirrored else "taken as written, since the stiffness is odd"
         notes.append(f"Only one triangle of {source.title} is filled. It is {done}.")
-    values = stored(_mirrored(values) if mirrored else values)
+    values = stored(_mirrored(values) if mirrored else values, tidy=True)
     return MatrixFile(values, None, True, digits, mirrored, format, notes=tuple(notes))
 
 
@@ -134,14 +134,14 @@ def from_entries(
     if entries.field_digits is not None:
         held = assembled(entries.field_digits)
         larger = np.maximum(held, held.T) if isinstance(held, np.ndarray) else held.maximum(held.T)
-        matrix = replace(matrix, field_digits=stored(larger))
+        matrix = replace(matrix, field_digits=stored(larger, tidy=True))
     return replace(matrix, mirrored=matrix.mirrored or bool(entries.values[copied].any()))
 
 
 def _indices(source: DataFile, entries: Entries, written: Array, size: int) -> Array:
     """The rows or the columns, as integers from 0."""
     with np.errstate(invalid="ignore"):  # what does not fit comes out as another number
-        indices = written.astype(np.int32 if size < 2**31 else np.int64)
+        indices: Array = written.astype(np.int32 if size < 2**31 else np.int64)
     wrong = (indices != written) | (indices < entries.base) | (indices >= size + entries.base)
     for at in np.flatnonzero(wrong)[:1]:
         index = float(written[at]) + 1 - entries.base
