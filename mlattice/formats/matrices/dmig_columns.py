@@ -14,7 +14,14 @@ from mlattice.formats.delimited.bulk import scan_fields
 from mlattice.formats.delimited.numerals import Numbers
 from mlattice.numerics.arrays import Array
 
-BEFORE_CARD = re.compile(r"\n(?=DMIG\*?[ ,][^=*\n]*(?:\* *)?\n)", re.IGNORECASE)
+BEFORE_CARD = re.compile(
+    r"""\n(?=DMIG(?:
+        \*?[ ,][^=*\n]*
+        |\*(?:,[^=*,\n]*){4},\*[ ]*  # a lone star is a mark after the four free fields,
+        |\*[ ][^=*,\n]{66}\*[ ]*     # or in column 73
+    )\n)""",
+    re.IGNORECASE | re.VERBOSE,
+)
 """The line end before a DMIG card that replicates nothing, and so needs no line before it."""
 
 LABEL_DIGITS = 16

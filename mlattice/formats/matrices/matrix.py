@@ -8,7 +8,7 @@ import numpy as np
 from mlattice.formats.data_file import EXPORT_AGAIN, DataFile
 from mlattice.formats.matrices.indices import has_mirror, has_repeat, numbered, places_of
 from mlattice.numerics.arrays import Array
-from mlattice.numerics.matrices import Matrix, diagonal_matrix, from_triplets, stored, triplets
+from mlattice.numerics.matrices import Matrix, from_triplets, stored, triplets
 
 HERMITIAN = (
     "the matrix is Hermitian, so its imaginary part is a Bloch phase or a spin, and no loss",
@@ -98,7 +98,14 @@ def _is_triangle(values: Matrix) -> bool:
 
 
 def _mirrored(triangle: Matrix) -> Matrix:
-    return triangle + (triangle.T - diagonal_matrix(triangle.diagonal()))
+    if isinstance(triangle, np.ndarray):
+        image = triangle.T.copy()
+        np.fill_diagonal(image, 0)
+    else:
+        image = triangle.T.tocsr()
+        rows = np.repeat(np.arange(image.shape[0], dtype=np.int32), np.diff(image.indptr))
+        image.data[image.indices == rows] = 0
+    return triangle + image
 
 
 def from_entries(
