@@ -15,14 +15,16 @@ from mlattice.memory import require_memory
 MAX_BYTES = 2**33
 """Room for K and M of a million rows in one DMIG file: 40 million entries each, of 57 bytes."""
 MAX_UNPACKED_BYTES = MAX_BYTES
+"""Whatever may be read plain may be read compressed."""
 MAX_LINES = 200_000_000
 """ANSYS gives an entry two lines, so 40 million take 80 million, and twice that in full."""
 
 MEMORY_PER_BYTE = 4
 """About the least that any format takes at its peak. Readers check again as they learn more."""
-BYTES_PER_DENSE_ENTRY = 32
-"""A double as stored, as converted, and twice more while a triangle is mirrored."""
+BYTES_PER_DENSE_ENTRY = 40
+"""A double as stored, unpacked and converted, and twice more while a triangle is mirrored."""
 _UNPACKED_AT_ONCE = 2**24
+"""Bytes between two checks of the limits."""
 
 SMALLER_MODEL = "export one cell only, with a coarser mesh or reduced to fewer DOFs"
 EXPORT_AGAIN = "export or copy the file again"

@@ -1,6 +1,8 @@
 """Long files are read in bulk. They must give what they would line by line, faults included."""
 
 import gzip
+import subprocess
+import sys
 import tracemalloc
 from unittest import mock
 
@@ -196,6 +198,16 @@ def test_a_long_table_keeps_its_headers_and_lines(path):
     assert table.headers == ("x", "y")
     assert table.values.tolist() == [[i, i / 4] for i in range(200)]
     assert table.lines.tolist() == [*range(2, 102), *range(103, 203)]
+
+
+def test_small_files_do_not_load_scipy(tmp_path):
+    for number, text in enumerate(TEXTS.values()):
+        (tmp_path / str(number)).write_bytes(text.encode())
+    script = (
+        "import pathlib, sys; from mlattice.formats.matrices import read_matrix;"
+        "[*map(read_matrix, pathlib.Path(sys.argv[1]).iterdir())]; sys.exit('scipy' in sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script, tmp_path], check=True)
 
 
 LONG = banded(20_000)

@@ -24,7 +24,6 @@ _BYTES_PER_NUMBER = 44
 _BYTES_PER_ROW = 110
 """A row that is read on its own is held as a string and a line number, each an object."""
 
-_PLAIN_NUMBERS = "write plain numbers with decimal points, or save a sparse matrix as .npz"
 _FILLER = " \t,;|\"'\xa0\f\v"
 # A spreadsheet's #N/A or #DIV/0! is a bad cell, and Fortran's ***** an overflow: not comments.
 _HASH = r"#(?!N/A|NV\b|[A-Z/0]+[!?]|#{3,}[,;\t])"
@@ -113,7 +112,7 @@ def content_rows(source: DataFile, text: str) -> TextRows:
                 lines.append(rows.lines)
             held += _BYTES_PER_ROW * len(rows.texts) + stop - start
         line += count
-        source.require_memory(held, _PLAIN_NUMBERS)
+        source.require_memory(held)
     if not texts:
         raise source.error("the file holds no numbers", "check that this is the file you meant")
     return TextRows(chained(texts), chained(lines), remark, declared, lines[-1][-1] == line)
@@ -188,7 +187,7 @@ def read_cells(source: DataFile, rows: TextRows, dialect: Dialect, layout: Layou
         else:
             grids.append(_read_rows(source, part, numbered, dialect, layout, marks))
         held += _BYTES_PER_NUMBER * len(grids[-1].numbers.values)
-        source.require_memory(held, _PLAIN_NUMBERS)
+        source.require_memory(held)
     if rows.open_ended:
         check_ending(source, [dialect.split(text)[-1] for text in texts[-6:]], lines[-1])
     none = np.zeros(0, np.int32)

@@ -27,6 +27,9 @@ _FORM, _TYPE, _POLAR = 2, 3, 5
 
 _FIELD_WIDTHS = (8, 16)
 
+_BYTES_PER_ENTRY = 180
+"""Its labels, value and line, their copies as runs are joined, and its share of the matrix."""
+
 _LINES_PER_FILE = 2**32
 """More than any file may have."""
 
@@ -148,6 +151,7 @@ def _entries(
             unread = []
         if listing:
             parts.append(listing)
+    source.require_memory(_BYTES_PER_ENTRY * sum(len(part.lines) for part in parts))
     lines = np.concatenate([part.lines for part in parts])
     if source in files and len(lines) and lines[-1] == deck.offset(source) + last_line:
         check_ending(source, last, last_line)

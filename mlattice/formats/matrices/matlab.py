@@ -47,6 +47,8 @@ _MATRIX, _COMPRESSED = 14, 15
 _SPARSE, _SINGLE, _OPAQUE = 5, 7, 17
 _LOGICAL, _COMPLEX = 0x200, 0x800
 _OTHER_CLASSES = {1: "cell array", 2: "struct", 4: "text"}
+_HEAD = 1024
+"""Bytes that hold a variable's tag, shape and name."""
 
 
 @dataclass(frozen=True)
@@ -130,8 +132,7 @@ def _variables(source: DataFile, data: bytes) -> Iterator[_Variable]:
 
 
 def _unpacked_head(body: memoryview) -> memoryview:
-    """Enough of a compressed variable for its tag, shape and name."""
-    return memoryview(zlib.decompressobj().decompress(body[:8192], 1024))
+    return memoryview(zlib.decompressobj().decompress(body[: 8 * _HEAD], _HEAD))
 
 
 def _header(body: memoryview, order: str) -> tuple[int, tuple[int, ...], str, memoryview]:
@@ -148,7 +149,8 @@ def _load(source: DataFile, body: memoryview, order: str, packed: bool, format: 
     if packed:
         (length,) = struct.unpack_from(order + "I", _unpacked_head(body), 4)
         source.check_unpacked(length)
-        body = memoryview(zlib.decompressobj().decompress(body, 8 + length))[8:]
+        # Asking for more than the stated length reaches the checksum at the end.
+        body = memoryview(zlib.decompressobj().decompress(body, _HEAD + length))[8:]
     flags, shape, _, rest = _header(body, order)
     arrays = []
     for _part in range((3 if flags & 0xFF == _SPARSE else 1) + bool(flags & _COMPLEX)):
