@@ -41,7 +41,7 @@ def is_limited(lattice: Lattice) -> bool:
 def choose_solver(lattice: Lattice, lowest: int | None) -> str:
     """Both solvers for a small period, and else the quicker of "full" and "reduced"."""
     size, outer = lattice.period.size, int((~lattice.period.inner).sum())
-    if _wants_few(lattice, lowest):
+    if _wants_few(lattice, lowest, _is_reducible(lattice)):
         return "reduced" if _is_reducible(lattice) else "full"
     if not lattice.reciprocal:
         return "full"
@@ -70,23 +70,26 @@ def spectrum_of(
     """
     if is_limited(lattice) and lowest is None and up_to is None:
         lowest = DEFAULT_BANDS
-    if _wants_few(lattice, lowest):
+    reduce = solver != "full" and _is_reducible(lattice)
+    if _wants_few(lattice, lowest, reduce):
         from mlattice.solve.bloch.large.setup import large_spectrum  # loads SciPy
 
-        reduce = solver != "full" and _is_reducible(lattice)
         return large_spectrum(lattice, lowest, up_to, kept, reduce=reduce)
     solver = choose_solver(lattice, lowest) if solver == "auto" else solver
     return (ReducedSpectrum if solver == "reduced" else FullSpectrum)(lattice, lowest)
 
 
-def _wants_few(lattice: Lattice, lowest: int | None) -> bool:
+def _wants_few(lattice: Lattice, lowest: int | None, reduce: bool) -> bool:
     """Whether the lattice is a large one, of which no dense matrix is to be solved."""
     size = lattice.period.size
     if size > MOST_DENSE or size <= LARGE_PERIOD or not lattice.assembled:
         return size > MOST_DENSE
     if lowest is None:
         return is_limited(lattice)
-    return bool(lowest <= FEW_BANDS * np.count_nonzero(lattice.blocks.mass_diagonal))
+    # Lanczos needs room among the motions that have mass.
+    return bool(
+        lowest <= FEW_BANDS * (size if reduce else np.count_nonzero(lattice.blocks.mass_diagonal))
+    )
 
 
 def _is_reducible(lattice: Lattice) -> bool:

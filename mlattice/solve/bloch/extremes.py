@@ -102,10 +102,12 @@ class Extremes:
     def edges(self) -> Array:
         """Which extremes, as a (low or high, band) mask, bound a gap or the spectrum.
 
-        A large cell's last band bounds neither, and is not worth a search.
+        The last band that is solved of a large cell bounds neither, and is not worth a search.
         """
-        gaps = self.open_above()
-        edges = np.array([np.r_[self.lows[0] > 0, gaps], np.r_[gaps, not self.spectrum.partial]])
+        spectrum, gaps = self.spectrum, self.open_above()
+        edges = np.array(
+            [np.r_[self.lows[0] > 0, gaps], np.r_[gaps, spectrum.complete or not spectrum.partial]]
+        )
         return np.asarray(edges & np.isfinite(self.heights))
 
     def sample(self, points: Array) -> Array:

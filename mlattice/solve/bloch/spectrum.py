@@ -1,5 +1,6 @@
 """What the band solvers share: their interface, and the scales of the problem."""
 
+import copy
 from abc import ABC, abstractmethod
 from functools import cached_property
 
@@ -97,6 +98,15 @@ class Spectrum(ABC):
     def finished(self, q: Array, bands: Array | None = None) -> "Spectrum":
         """A spectrum that is the unreduced lattice's at each q: in one band for each, or in all."""
         return self
+
+    def zero_modes(self, q: Array) -> Array:
+        """The shapes of all modes of zero frequency at one wavevector, even beyond `count`."""
+        modes = self.modes(q[None])
+        if modes.values[0, -1] > 0 or self.complete:
+            return np.asarray(modes.vectors[0][:, modes.values[0] == 0].astype(complex))
+        wider = copy.copy(self)
+        wider.lowest = 2 * self.count
+        return wider.zero_modes(q)
 
     def damped_roots(self, q: Array) -> Array | None:
         """The complex roots s, shape (q, count), if the solver has a way of its own to them."""

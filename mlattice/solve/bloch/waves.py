@@ -73,7 +73,10 @@ def _moving_modes(spectrum: Spectrum, q: Array, toward: Array) -> tuple[Array, A
         for group in clusters(values[row, finite[row]], apart[row, finite[row]]):
             level, block = values[row, group.start], vectors[row, :, group]
             if level == 0:
-                block[:], velocity[row, group] = _long_waves(spectrum, q[row], block, toward[row])
+                cut_short = group.stop == spectrum.count
+                rigid = spectrum.zero_modes(q[row]) if cut_short else block
+                shapes, speeds = _long_waves(spectrum, q[row], rigid, toward[row])
+                block[:], velocity[row, group] = shapes[:, group], speeds[group]
             elif block.shape[1] > 1:
                 slopes = _force_slopes(
                     spectrum, q[row, None], block[None], levels[row, None, group]
@@ -102,11 +105,9 @@ def long_wave_speeds(spectrum: Spectrum, headings: Array) -> Array:
     along = headings @ spectrum.lattice.vectors.T
     q = LONG_WAVE * along / np.abs(along).max(axis=1, keepdims=True)
     spectrum = spectrum.finished(np.repeat(q, count, axis=0), np.tile(np.arange(count), len(q)))
-    modes = spectrum.modes(origin)
-    block = modes.vectors[0][:, modes.values[0] == 0].astype(complex)
-    return np.array(
-        [_long_waves(spectrum, origin[0], block, heading)[1] @ heading for heading in headings]
-    )
+    block = spectrum.zero_modes(origin[0])
+    speeds = [_long_waves(spectrum, origin[0], block, heading)[1] @ heading for heading in headings]
+    return np.array(speeds)[:, :count]
 
 
 def follow_branches(shapes: Array, last: Array) -> Array:

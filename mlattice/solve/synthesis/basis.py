@@ -195,7 +195,7 @@ class Basis:
     ) -> "Basis":
         """With new coordinates `dofs`, which move the columns (Lᵀy, x_B) from these offsets."""
         cell, inner = self.cell, self.cell.inner_size
-        shapes = (*self.shapes, cell.statics.backward(columns))
+        shapes = (*self.shapes, cell.motions(columns))
         projected, gross, boundary_loads, inner_loads = {}, {}, {}, {}
         for kind, matrix in cell.terms.items():
             loads = matrix @ shapes[-1]

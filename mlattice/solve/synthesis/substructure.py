@@ -128,6 +128,17 @@ class Substructure:
         loads[first] = 0 if force is None else force[dofs]
         return loads
 
+    def motions(self, columns: Array) -> Array:
+        """The motions of all rows for the columns (Lᵀy, x_B), which are overwritten.
+
+        The soft supports hold a static shape back a little. One step of iterative refinement
+        undoes that, so that a translation has its whole mass.
+        """
+        moves_boundary, motions = columns[self.inner_size :].any(), self.statics.backward(columns)
+        if moves_boundary:
+            motions -= self.deflections(self.terms["stiffness"] @ motions, clamped=True)
+        return motions
+
     def deflections(self, loads: Array, *, clamped: bool) -> Array:
         """K⁻¹f for the columns f, which are overwritten: with the boundary clamped, or free."""
         self.statics.forward(loads)

@@ -1,7 +1,7 @@
 """What the solvers of large cells share. They find a few bands, one wavevector at a time."""
 
 from abc import abstractmethod
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -69,7 +69,7 @@ class LowestSpectrum(Spectrum):
 
     @property
     def count(self) -> int:
-        """As many as were asked for: there are far more."""
+        """As many as were asked for, which the lattice is known to have."""
         return self.lowest
 
     def values(self, q: Array) -> Array:
@@ -113,8 +113,9 @@ class LowestSpectrum(Spectrum):
         return np.asarray(self.resolution(omega2) + self.zero + rounding)
 
 
+@lru_cache(maxsize=1)
 def finite_bands(lattice: Lattice) -> int:
-    """How many bands a large lattice has."""
+    """How many bands a large lattice has. Each of its bases asks again."""
     blocks = lattice.blocks
     if blocks.size > MOST_RANKED:
         return int(np.count_nonzero(blocks.mass_diagonal))

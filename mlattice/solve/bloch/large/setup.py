@@ -10,6 +10,7 @@ from mlattice.model.lattice import Lattice
 from mlattice.numerics.arrays import Array
 from mlattice.numerics.tolerances import CLEAR_OF_ZERO
 from mlattice.progress import tracked
+from mlattice.solve.bloch.large.lowest import finite_bands
 from mlattice.solve.bloch.large.sparse import SparseSpectrum, bands_below
 from mlattice.solve.bloch.large.synthesis import SynthesisSpectrum, waves_below
 from mlattice.solve.bloch.large.training import synthesised
@@ -62,7 +63,7 @@ def _reaching(count: Callable[[Array], int], dimensions: int) -> int:
 
 def _within_limits(lattice: Lattice, lowest: int, cause: str) -> int:
     """As many bands as the lattice has, if that is not too many to solve for."""
-    lowest = min(lowest, int(np.count_nonzero(lattice.blocks.mass_diagonal)))
+    lowest = min(lowest, finite_bands(lattice))
     if lowest > MOST_BANDS:
         cause += f", and at most {MOST_BANDS} are solved for a cell of {lattice.size:,} DOFs"
         raise InputError(Problem(cause, "ask for fewer bands, or for lower frequencies", ("cell",)))
