@@ -1,8 +1,9 @@
 """From Python and NumPy values to what a TOML file would hold, so that both get the same checks.
 
-A large matrix becomes a file that is held in memory, and is named by its content.
+A large matrix, or a table of positions, becomes a file in memory that is named by its content.
 """
 
+import csv
 import hashlib
 import io
 import re
@@ -25,12 +26,16 @@ INLINE_ROWS = 12
 _MATRIX_KEY = re.compile(rf"(?:^|\.)cell\.({'|'.join(MATRIX_KEYS)})(?:\.\d+)?$")
 """A matrix of the cell, or one of the list that a sweep gives for it."""
 
+_POSITIONS_KEY = re.compile(r"(?:^|\.)cell\.positions(?:\.\d+)?$")
+
 
 def as_toml(value: Any, key: Key = (), held: dict[str, HeldFile] | None = None) -> Any:
     """A copy of the value at `key`. The large matrices in it are added to `held`, by name.
 
     A table's entry of None is left out, and a path or a fraction becomes text.
     """
+    if held is not None and _are_positions(value, key):
+        return _hold_file(_positions_csv(value, key), "positions", "csv", held)
     if hasattr(value, "toarray") or isinstance(value, np.ndarray | np.generic):
         if np.any(getattr(value, "mask", False)):
             raise _unusable(key, "an array with masked entries", "fill them in, with .filled(0)")
@@ -83,7 +88,42 @@ def _hold(matrix: Any, term: str, held: dict[str, HeldFile]) -> str:
         from scipy.sparse import save_npz
 
         save_npz(stream, matrix.tocsr(), compressed=False)
-    data, ending = stream.getvalue(), "npy" if isinstance(matrix, np.ndarray) else "npz"
+    return _hold_file(
+        stream.getvalue(), term, "npy" if isinstance(matrix, np.ndarray) else "npz", held
+    )
+
+
+def _hold_file(data: bytes, term: str, ending: str, held: dict[str, HeldFile]) -> str:
     name = f"{term}-{hashlib.sha256(data).hexdigest()[:12]}.{ending}"
     held[name] = HeldFile(f"cell.{term}", data)
     return name
+
+
+def _are_positions(value: Any, key: Key) -> bool:
+    """A list is one table in the cell itself, but in a sweep it holds a value for each run."""
+    if isinstance(value, list | tuple):
+        return key == ("cell", "positions")
+    is_table = hasattr(value, "keys") or (isinstance(value, np.ndarray) and value.ndim > 0)
+    return is_table and bool(_POSITIONS_KEY.search(dotted(key)))
+
+
+def _positions_csv(value: Any, key: Key) -> bytes:
+    """The table that a user would write, from named columns or from an array of coordinates."""
+    fix = 'give columns of one length, such as {"x": ..., "direction": ...}, or rows of x, y and z'
+    try:
+        names = value.keys() if hasattr(value, "keys") else np.asarray(value).dtype.names
+        if names is None:
+            coordinates = np.asanyarray(value).reshape(len(value), -1).T
+            value = dict(zip("xyz"[: len(coordinates)], coordinates, strict=True))
+        columns = {
+            str(name): np.asanyarray(value[name]) for name in (value if names is None else names)
+        }
+    except (ValueError, TypeError):
+        raise _unusable(key, "of this shape", fix) from None
+    if len({c.shape for c in columns.values()}) != 1 or any(c.ndim != 1 for c in columns.values()):
+        raise _unusable(key, "of this shape", fix)
+    stream = io.StringIO()
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows(zip(*(column.tolist() for column in columns.values()), strict=True))
+    return stream.getvalue().encode(errors="replace")

@@ -62,9 +62,11 @@ def build_matrices(
     refuse_fluid_structure(given["stiffness"].values, mass.values, mirrored=mass.mirrored)
     rows, picked = matrix_rows(size, labels, cell.directions), dict[str, list[int]]()
     repetition = _Repetition(Pairing.of_nothing(size), np.zeros((0, 1)))
-    if cell.positions is not None and not problems:
+    at_fault = problems or any(np.isnan(vector).any() for vector in cell.vectors or ())
+    if cell.positions is not None and not at_fault:
         with problems.gather():
             rows, repetition = _by_position(cell, rows, given, files)
+            labels = labels or (rows.labels() if cell.fixed or cell.outer else None)
     for name in ("outer", "left", "right", "fixed"):
         if (items := getattr(cell, name)) is not None:
             with problems.gather():
@@ -124,14 +126,14 @@ def _by_position(
 ) -> tuple[MatrixRows, _Repetition]:
     """The rows with their places, and the faces that those pair."""
     from mlattice.config.cells.matrices.pairing import pair_by_position  # these load SciPy
-    from mlattice.config.cells.matrices.positions import in_one_space, placed_rows
+    from mlattice.config.cells.matrices.positions import located
 
     places = files.places(str(cell.positions))
-    rows, vectors = in_one_space(placed_rows(rows, places), places.axes, cell.vectors or [])
-    if not len(vectors):
-        return rows, _Repetition(Pairing.of_nothing(len(rows)), vectors)
-    pairing, notes = pair_by_position(rows, vectors)
-    return rows, _Repetition(pairing, vectors, tuple(notes))
+    points, vectors = located(cell, rows, places, given["stiffness"].values)
+    pairing, notes = Pairing.of_nothing(len(rows)), list[str]()
+    if len(vectors):
+        pairing, notes = pair_by_position(points, vectors)
+    return points.named_rows(), _Repetition(pairing, vectors, tuple(notes))
 
 
 def _check_faces(rows: MatrixRows, picked: dict[str, list[int]], problems: Problems) -> None:

@@ -89,7 +89,7 @@ def _elimination(solved: dict[int, Relation], clamped: Array) -> Elimination:
 
 def _by_preference(relation: Relation, rows: Sequence[int]) -> list[int]:
     """The largest coefficient first. Of equal ones the last follows, and the first stays."""
-    return sorted(rows[::-1], key=lambda row: -abs(relation[row]))
+    return sorted(rows, key=lambda row: abs(relation[row]))[::-1]
 
 
 class _Solved:

@@ -111,6 +111,21 @@ def rounding_of(
     return Rounding(worst, likely, int(room[cut & full].min(initial=digits)), evidence, exported)
 
 
+def place_rounding(places: Array) -> float:
+    """How far the rounding of their coordinates can set two places apart.
+
+    Each is off by half a unit of the last digit of the largest. Values with fewer digits than any
+    program exports are likely exact, and get the benefit of that many.
+    """
+    sizes = np.abs(places[places != 0])
+    if not len(sizes):
+        return 0.0
+    sample = sizes[:: max(1, len(sizes) // 5000) | 1]
+    digits = max(FEWEST_DIGITS, min(MOST_DIGITS, int(_count_digits(sample)[0].max())))
+    digits = min(digits, SINGLE_DIGITS) if _is_single(sample) else digits
+    return float(10.0 ** (_exponents(sizes.max()) - digits + 1) * np.sqrt(places.shape[1]))
+
+
 def _has_full_precision(sizes: Array) -> bool:
     """A quick look at some values, which spares a large export the count of them all."""
     sample = sizes[:: max(1, len(sizes) // 1000)]

@@ -41,6 +41,11 @@ class MatrixRows:
         ways, which = np.unique(self.directions, return_inverse=True)
         return np.where(self.internal, "", np.array([_AXES.get(way, "") for way in ways])[which])
 
+    def labels(self) -> Labels:
+        """As a file would label the rows, with 1 to 6 for x to rz, and 0 for any other DOF."""
+        numbers = (self.axes()[:, None] == np.array(DIRECTIONS[:6])) @ np.arange(1, 7)
+        return tuple(zip(self.nodes.tolist(), numbers.tolist(), strict=True))
+
     def translations(self) -> Array:
         """The rigid translations that the directions name, as columns of 0 and 1."""
         moved = self.axes()[:, None] == np.array(DIRECTIONS[:3])
