@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from mlattice.config.problems import fault
+from mlattice.errors import InputError
 from mlattice.model.lattice import Lattice
 from mlattice.model.terms import CONSERVATIVE
 from mlattice.numerics.arrays import diagonal, scaled, unit_scaling
 from mlattice.numerics.inertia import is_definite
-from mlattice.numerics.matrices import count_entries, dense, is_diagonal
+from mlattice.numerics.matrices import count_entries, is_diagonal
 from mlattice.solve.bloch.spectrum import GENERIC_Q
+from mlattice.solve.softest import ALWAYS_FACTORED, lowest_motion
 
 NOTED_CONTRAST, MOST_CONTRAST = 1e7, 1e12
 """Between springs on one node. The softer one loses as many digits in their sum."""
@@ -41,7 +43,13 @@ def require_solvable(lattice: Lattice, *, lone_modes: bool = False) -> None:
         cause += f", past the limit of {MOST_CONTRAST:g}"
         raise fault(("cell",), cause, "soften the stiff one, or merge the masses that it joins")
     exempt = lone_modes and not lattice.dimensions and lattice.assembled
-    if not (exempt or _has_mass_everywhere(lattice)):
+    if exempt:
+        return
+    if blocks.size > ALWAYS_FACTORED:
+        # A solver factors so large a cell in any case, and meets any other such motion then.
+        for row in np.flatnonzero(~weighted & (blocks.stiffness_diagonal == 0))[:1]:
+            raise _loose(lattice, int(row))
+    elif not _has_mass_everywhere(lattice):
         _require_regular(lattice, float(np.median(own)) or 1.0)
 
 
@@ -88,9 +96,12 @@ def _require_regular(lattice: Lattice, typical: float) -> None:
     total = stiffness + typical * mass
     total = scaled(total, unit_scaling(diagonal(total)))
     if not is_definite(total, REGULAR * lattice.roundoff):
-        loose = lattice.period.dofs[np.abs(np.linalg.eigh(dense(total))[1][:, 0]).argmax()]
-        raise fault(
-            ("cell",),
-            f"has a motion with neither mass nor stiffness, mainly of {loose.name}",
-            "give it a mass, or a spring in that direction; `mlattice show` draws the cell",
-        )
+        raise _loose(lattice, int(np.abs(lowest_motion(total)[1]).argmax()))
+
+
+def _loose(lattice: Lattice, dof: int) -> InputError:
+    return fault(
+        ("cell",),
+        f"has a motion with neither mass nor stiffness, mainly of {lattice.period.dofs[dof].name}",
+        "give it a mass, or a spring in that direction; `mlattice show` draws the cell",
+    )

@@ -112,6 +112,11 @@ class Lattice:
         return np.array([dof.inner for dof in self.dofs], dtype=bool)
 
     @cached_property
+    def positions(self) -> Array:
+        """Of the DOFs, shape (DOFs, coordinates). Matrices may have no coordinates."""
+        return np.array([dof.position for dof in self.dofs], dtype=float)
+
+    @cached_property
     def reach(self) -> int:
         """The largest offset between two cells of one element, and at least 1."""
         spans = [np.ptp(element.offsets, axis=0).max(initial=0) for element in self.elements]
@@ -180,10 +185,7 @@ class Lattice:
         parts = []
         for element in self.elements:
             # An element joins a few cells. Each pair of them is an offset, and gets a number.
-            cells: dict[tuple[int, ...], int] = {}
-            ends = np.array(
-                [cells.setdefault(tuple(at), len(cells)) for at in element.offsets.tolist()]
-            )
+            cells, ends = _distinct(element.offsets)
             steps = [
                 tuple(b - a for a, b in zip(one, other, strict=True))
                 for one in cells
@@ -197,9 +199,12 @@ class Lattice:
         matrices = {}
         for kind in self.kinds:
             block, *listed = _joined([part[1:] for part in parts if part[0] == kind], 4)
+            # Nearly all entries lie within one cell, so the others are taken out once.
+            home = block == 0
+            others = np.flatnonzero(~home)
             matrices[kind] = [
                 from_triplets(listed[0][chosen], listed[1][chosen], listed[2][chosen], self.size)
-                for chosen in (block == number for number in range(len(numbers)))
+                for chosen in (home, *(others[block[others] == n] for n in range(1, len(numbers))))
             ]
         offsets = np.array(list(numbers), dtype=int).reshape(len(numbers), self.dimensions)
         return Blocks(offsets, matrices)
@@ -236,6 +241,14 @@ class Lattice:
     def cut_free_dofs(self) -> Array:
         """The cell's DOF that each row of `cut_free` is."""
         return self.elements[0].dofs
+
+
+def _distinct(offsets: Array) -> tuple[list[tuple[int, ...]], Array]:
+    """The distinct rows in the order in which they first come, and each row's place among them."""
+    changes = np.r_[True, (offsets[1:] != offsets[:-1]).any(axis=1)]
+    cells: dict[tuple[int, ...], int] = {}
+    runs = [cells.setdefault(tuple(at), len(cells)) for at in offsets[changes].tolist()]
+    return list(cells), np.array(runs)[changes.cumsum() - 1]
 
 
 def _joined(parts: Sequence[tuple[Array, ...]], width: int) -> list[Array]:

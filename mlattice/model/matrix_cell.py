@@ -11,6 +11,9 @@ from mlattice.model.terms import Kind
 from mlattice.numerics.arrays import Array, diagonal, scaled, unit_scaling
 from mlattice.numerics.matrices import Matrix, dense, stored
 
+MOST_SPLIT = 5000
+"""DOFs of a cell whose inner share can be split off. That takes a dense pseudo-inverse."""
+
 FLOPPY = 1e-12
 """An inner motion with less than this share of its own diagonal is held by round-off alone."""
 

@@ -4,8 +4,14 @@ import numpy as np
 
 from mlattice.model.lattice import Lattice, Tag
 from mlattice.numerics.arrays import Array, diagonal, unit_scaling
-from mlattice.numerics.dense_eigen import weighted_eigh
-from mlattice.numerics.matrices import dense
+from mlattice.numerics.matrices import Matrix
+from mlattice.solve.rigid_motions import (
+    RIGID_ROUNDOFFS,
+    RigidMotions,
+    free_motions,
+    null_space,
+    periodic_motions,
+)
 from mlattice.solve.translations import (
     MOST_TRANSLATIONS,
     spring_networks,
@@ -23,13 +29,7 @@ SAME_MASS = 1e-3
 """The relative error that an export with few digits leaves in a rigid mode, and in its mass."""
 
 MOST_CHECKED = 1500
-"""DOFs of a period up to which the pairing of its faces is checked, at two dense solves."""
-
-NO_MASS = 1e-6
-"""A motion moves no mass if it has less than this share of the most that one DOF has."""
-
-RIGID_ROUNDOFFS, RIGID_ROUNDINGS = 4, 10
-"""A motion strains nothing within so many round-offs or, if it is massless, roundings."""
+"""DOFs of a period up to which the pairing of its faces is checked, at two factorisations."""
 
 
 def mass_by_direction(lattice: Lattice) -> dict[str, float]:
@@ -37,11 +37,15 @@ def mass_by_direction(lattice: Lattice) -> dict[str, float]:
     directions = np.array([dof.direction for dof in lattice.dofs])
     real = np.array([not dof.internal for dof in lattice.dofs])
     # An inerter resists acceleration, but weighs nothing.
-    mass = dense(lattice.summed("mass", (e for e in lattice.elements if Tag.MASS in e.tags)))
+    mass = lattice.summed("mass", (e for e in lattice.elements if Tag.MASS in e.tags))
     masks = {way: (directions == way) & real for way in dict.fromkeys(directions.tolist())}
-    if lattice.assembled and any(dof.axis for dof in lattice.dofs):
-        stiffness = lattice.microstructure["stiffness"]
-        free = _translations(lattice, stiffness, mass)[1]
+    # Positions tell the rows inside elements from the nodes. Without them the motions must.
+    if lattice.assembled and not lattice.positions.size and any(dof.axis for dof in lattice.dofs):
+        own = (e for e in lattice.elements if "stiffness" in e.matrices and not e.macro)
+        stiffness = lattice.summed("stiffness", own)
+        dofs = np.arange(lattice.size)
+        rigid = null_space(lattice, stiffness, diagonal(stiffness), diagonal(mass), dofs)
+        free = _translations(rigid, stiffness, mass)[1]
         masks = {way: without_internal(mask, free, stiffness) for way, mask in masks.items()}
     return {way: float(mask @ mass @ mask) for way, mask in masks.items() if mask.any()}
 
@@ -54,10 +58,10 @@ def total_mass(lattice: Lattice, by_direction: dict[str, float]) -> float | None
     if any(dof.axis for dof in lattice.dofs):
         moving = {dof.direction for dof in lattice.dofs if dof.axis and not dof.rotation}
         return max((by_direction[way] for way in moving), default=None)
-    stiffness, mass = dense(lattice.cut_free("stiffness")), dense(lattice.cut_free("mass"))
+    stiffness, mass = lattice.cut_free("stiffness"), lattice.cut_free("mass")
     if len(spring_networks(stiffness)) == 1:
         return float(mass.sum())
-    rigid, found = _translations(lattice, stiffness, mass)
+    rigid, found = _translations(free_motions(lattice), stiffness, mass)
     if not rigid.size:
         return None
     if np.linalg.norm(rigid, axis=1).min() < HELD:
@@ -73,44 +77,28 @@ def total_mass(lattice: Lattice, by_direction: dict[str, float]) -> float | None
     return masses[0] if len(masses) == 1 else next(iter(shared), None)
 
 
-def _translations(lattice: Lattice, stiffness: Array, mass: Array) -> tuple[Array, list[Array]]:
-    """The null space of K, with each DOF times √K_ii, and the translations in it as masks."""
+def _translations(
+    rigid: RigidMotions, stiffness: Matrix, mass: Matrix
+) -> tuple[Array, list[Array]]:
+    """The rigid motions, with each DOF times √K_ii, and the translations among them as masks."""
     weights = 1 / unit_scaling(diagonal(stiffness))
-    rigid = _null_space(lattice, stiffness, diagonal(stiffness), diagonal(mass))
-    return rigid * weights[:, None], translations_in(
-        rigid, weights, mass, SAME_MASS
-    ) if rigid.size else []
+    found = translations_in(rigid.shapes, weights, mass, SAME_MASS) if rigid.count else []
+    return rigid.shapes * weights[:, None], found
 
 
 def rigid_modes(lattice: Lattice) -> int:
     """How many motions that repeat from period to period strain no spring."""
-    blocks = lattice.blocks
-    stiffness = blocks.stacks["stiffness"].sum(axis=0)
-    return len(_null_space(lattice, stiffness, blocks.stiffness_diagonal, blocks.mass_diagonal).T)
-
-
-def free_rigid_modes(lattice: Lattice) -> int:
-    """The same for the matrices of a `matrices` cell as they were given, joined to nothing."""
-    stiffness, mass = dense(lattice.cut_free("stiffness")), dense(lattice.cut_free("mass"))
-    return len(_null_space(lattice, stiffness, diagonal(stiffness), diagonal(mass)).T)
+    return periodic_motions(lattice).count
 
 
 def faces_mismatch(lattice: Lattice) -> bool:
-    """Whether a free period has lost a translation, as it does when its faces pair up wrongly."""
-    if not lattice.shared_faces or lattice.size > MOST_CHECKED:
+    """Whether a free period has lost a translation, as it does when its faces pair up wrongly.
+
+    Faces that were paired by position have been checked already.
+    """
+    if not lattice.shared_faces or lattice.dofs[0].position or lattice.size > MOST_CHECKED:
         return False
-    return rigid_modes(lattice) < PERIODIC_RIGID_MODES.get(free_rigid_modes(lattice), 0)
-
-
-def _null_space(lattice: Lattice, stiffness: Array, k_diagonal: Array, m_diagonal: Array) -> Array:
-    """The columns x with Kx = 0, scaled to Σ K_ii x_i² = 1."""
-    energies, motions = weighted_eigh(stiffness, k_diagonal)
-    # An export's rounding has been undone for the motions that have mass, and only for those.
-    massless = (
-        m_diagonal @ motions**2 <= NO_MASS * (m_diagonal * unit_scaling(k_diagonal) ** 2).max()
-    )
-    floor = RIGID_ROUNDOFFS * lattice.roundoff + RIGID_ROUNDINGS * lattice.precision * massless
-    return np.asarray(motions[:, energies < floor * max(1.0, energies[-1])])
+    return rigid_modes(lattice) < PERIODIC_RIGID_MODES.get(free_motions(lattice).count, 0)
 
 
 def unjoined_nodes(lattice: Lattice) -> list[str]:
@@ -120,6 +108,8 @@ def unjoined_nodes(lattice: Lattice) -> list[str]:
         if Tag.MASS not in element.tags:
             for matrix in element.matrices.values():
                 held[element.dofs[diagonal(matrix) != 0]] = True
+    if held.all():
+        return []
     joined = {dof.node for dof, is_held in zip(lattice.dofs, held, strict=True) if is_held}
     return list(dict.fromkeys(dof.node for dof in lattice.dofs if dof.node not in joined))
 

@@ -8,6 +8,7 @@ import itertools
 import numpy as np
 
 from mlattice.numerics.arrays import Array, diagonal
+from mlattice.numerics.matrices import Matrix, count_entries, triplets
 
 MOST_SEARCHED = 10
 """Motions whose every combination is tried. A free body has six, so more mean mechanisms."""
@@ -21,7 +22,7 @@ BALANCED = 1e-4
 MOST_TRANSLATIONS = 3
 
 
-def translations_in(motions: Array, weights: Array, mass: Array, tolerance: float) -> list[Array]:
+def translations_in(motions: Array, weights: Array, mass: Matrix, tolerance: float) -> list[Array]:
     """The translations in the span of the columns `motions`, as masks that share no DOF.
 
     A motion is fixed by its values at d independent DOFs, so all 2^d choices of 0 and 1 there
@@ -47,7 +48,7 @@ def translations_in(motions: Array, weights: Array, mass: Array, tolerance: floa
     return found
 
 
-def without_internal(named: Array, translations: list[Array], stiffness: Array) -> Array:
+def without_internal(named: Array, translations: list[Array], stiffness: Matrix) -> Array:
     """The mask of a named direction, less the DOFs that are labelled as nodes but are none.
 
     Elements with incompatible modes have such DOFs. They are joined to the mesh, and yet one of
@@ -57,7 +58,7 @@ def without_internal(named: Array, translations: list[Array], stiffness: Array) 
     if not own:
         return named
     moving, mesh = np.any(own, axis=0), np.any(translations, axis=0)
-    return np.asarray(moving if stiffness[np.ix_(named & ~moving, mesh)].any() else named)
+    return np.asarray(moving if count_entries(stiffness[named & ~moving][:, mesh]) else named)
 
 
 def unit_basis(motions: Array, weights: Array) -> Array:
@@ -68,7 +69,7 @@ def unit_basis(motions: Array, weights: Array) -> Array:
     return np.asarray(motions @ np.linalg.inv(motions[np.sort(chosen)]))
 
 
-def spring_networks(stiffness: Array) -> list[Array]:
+def spring_networks(stiffness: Matrix) -> list[Array]:
     """The connected parts, as masks, if K is made of plain springs between DOFs and to the ground.
 
     Such a K has no positive entry off its diagonal and no negative row sum. All DOFs of a part
@@ -76,10 +77,9 @@ def spring_networks(stiffness: Array) -> list[Array]:
     """
     from scipy.sparse.csgraph import connected_components
 
-    k_diagonal = diagonal(stiffness)
-    if (stiffness > np.diag(k_diagonal)).any() or (
-        stiffness.sum(axis=1) < -BALANCED * k_diagonal
-    ).any():
+    rows, columns, values = triplets(stiffness)
+    pulls = (values[rows != columns] > 0).any()
+    if pulls or (stiffness.sum(axis=1) < -BALANCED * diagonal(stiffness)).any():
         return []
     count, parts = connected_components(stiffness != 0, directed=False)
     return [parts == part for part in range(count)]

@@ -4,11 +4,15 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mlattice.model.lattice import Lattice
-from mlattice.numerics.arrays import diagonal, scaled, unit_scaling
+from mlattice.numerics.arrays import Array, diagonal, unit_scaling
+from mlattice.numerics.matrices import Matrix, triplets
 from mlattice.report.figures.style import COLOURS, WIDTH, literal
 
 VISIBLE_ENTRY = 1e-9
 """Beside its diagonal, a smaller entry is the exporter's round-off, and is left blank."""
+
+MOST_PIXELS = 600
+"""Along a side of the picture. In a larger matrix a pixel shows the largest of its entries."""
 
 
 def draw_matrices(figure: Figure, lattice: Lattice) -> None:
@@ -18,8 +22,7 @@ def draw_matrices(figure: Figure, lattice: Lattice) -> None:
     blocks, outer = lattice.blocks, int((~lattice.inner).sum())
     size = lattice.size
     for axes, name in zip(row, ("stiffness", "mass"), strict=True):
-        stack = blocks.stacks["mass" if name == "mass" else "stiffness"]
-        entries = scaled(np.abs(stack).sum(axis=0), unit_scaling(diagonal(stack[0])))[:size, :size]
+        entries = _largest_entries(blocks.matrices["mass" if name == "mass" else "stiffness"], size)
         levels = np.log10(np.where(entries > VISIBLE_ENTRY, np.minimum(entries, 1), np.nan))
         image = axes.imshow(
             levels,
@@ -39,3 +42,13 @@ def draw_matrices(figure: Figure, lattice: Lattice) -> None:
             axes.set_yticks(range(1, size + 1), names)
     row[0].set_ylabel("DOF")
     figure.colorbar(image, ax=list(row), shrink=0.7, label="log₁₀ of entry over diagonal")
+
+
+def _largest_entries(blocks: list[Matrix], size: int) -> Array:
+    """Of the first `size` rows and columns, each over its diagonals."""
+    rows, columns, values = triplets(sum(map(abs, blocks[1:]), abs(blocks[0]))[:size, :size])
+    scale, pixels = unit_scaling(diagonal(blocks[0])), min(size, MOST_PIXELS)
+    picture = np.zeros((pixels, pixels))
+    places = rows * pixels // size, columns * pixels // size
+    np.maximum.at(picture, places, values * scale[rows] * scale[columns])
+    return picture

@@ -3,10 +3,13 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from mlattice.analyses.common.result import DesignResult, Place
+from mlattice.analyses.show.sharing import SharedPart
 from mlattice.numerics.arrays import Array
 from mlattice.report.console import Listing, facts, shown
-from mlattice.report.serial import Columns
+from mlattice.report.serial import Columns, optional, unlisted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,6 +56,11 @@ class Model(DesignResult):
     defects: int
     parameters: dict[str, float]
     dofs: list[DofEntry]
+    """Of a large cell only the first few. The table has them all."""
+    pairing: list[SharedPart] | None = optional()
+    """Of a cell with vectors and positions."""
+    numbers: Array = unlisted()
+    """Of every DOF."""
 
     def listings(self) -> list[Listing]:
         totals = ", ".join(f"{way}: {shown(mass)}" for way, mass in self.mass_by_direction.items())
@@ -63,7 +71,7 @@ class Model(DesignResult):
         for row, dof in zip(rows, self.dofs, strict=True):
             if isinstance(dof, PeriodDofEntry):
                 headers[3:], row[3:] = ["number on the right"], [dof.right]
-        return [
+        listings = [
             facts(
                 ("Config", "valid"),
                 ("Cell", self.type),
@@ -81,26 +89,44 @@ class Model(DesignResult):
                 ("Finite piece (cells)", self.cells),
                 ("Defects", self.defects or None),
             ),
-            Listing("DOFs", headers, rows),
         ]
+        if self.pairing is not None:
+            parts = [[part.kind, part.offsets, part.nodes, part.dofs] for part in self.pairing]
+            return [*listings, Listing("Pairing", ["part", "at offsets", "nodes", "DOFs"], parts)]
+        whole = len(rows) == len(self.numbers)
+        title = "DOFs" if whole else f"The first {len(rows)} DOFs (show.csv has them all)"
+        return [*listings, Listing(title, headers, rows)]
 
     def tabulate(self) -> dict[str, Columns]:
         lattice = self.design.lattice
         columns: Columns = {
-            "dof": [dof.number for dof in self.dofs],
+            "dof": self.numbers,
             "name": [dof.name for dof in lattice.dofs],
             "node": [dof.node for dof in lattice.dofs],
             "inner": lattice.inner.astype(int),
             "mass (mass)": lattice.blocks.mass_diagonal[: lattice.size],
             "stiffness (force/length)": lattice.blocks.stiffness_diagonal[: lattice.size],
         }
+        if lattice.assembled and lattice.positions.size:
+            # Each DOF is listed at the row that gives it its number.
+            places = lattice.positions
+            if lattice.dimensions:
+                masters = np.unique(lattice.cut_free_dofs, return_index=True)[1]
+                places = places + lattice.elements[0].offsets[masters] @ lattice.vectors
+            named = {
+                f"{axis} (length)": along for axis, along in zip("xyz", places.T, strict=False)
+            }
+            columns = {**columns, "direction": [dof.direction for dof in lattice.dofs], **named}
         return {"show": columns}
 
     def draw(self, figure: "Figure", name: str) -> None:
         from mlattice.analyses.show.matrix_figure import draw_matrices
+        from mlattice.analyses.show.mesh_figure import draw_mesh
         from mlattice.analyses.show.network_figure import draw_network
 
-        if self.design.lattice.assembled:
+        if self.design.lattice.assembled and self.design.lattice.positions.size:
+            draw_mesh(figure, self.design.lattice, self.pairing or [])
+        elif self.design.lattice.assembled:
             draw_matrices(figure, self.design.lattice)
         else:
             draw_network(figure, self.design.lattice, self.unjoined_nodes)

@@ -11,7 +11,6 @@ from mlattice.numerics.inertia import is_definite
 from mlattice.numerics.matrices import (
     Matrix,
     count_entries,
-    dense,
     entries_at,
     filled_rows,
     has_nan,
@@ -19,6 +18,7 @@ from mlattice.numerics.matrices import (
     triplets,
 )
 from mlattice.numerics.tolerances import ROUNDOFF
+from mlattice.solve.softest import ALWAYS_FACTORED, lowest_motion
 
 ASYMMETRY = 1e-12
 """What a program's own arithmetic leaves between the two triangles, relative to the diagonal."""
@@ -55,11 +55,13 @@ def symmetric(
     if not len(rows):
         return matrix
     sizes = np.sqrt(np.abs(diagonal(matrix)))
+    beyond = np.abs(apart) > ASYMMETRY * sizes[rows] * sizes[columns]
+    rows, columns, apart = rows[beyond], columns[beyond], apart[beyond]
     allowed = ASYMMETRY * np.maximum(
         sizes[rows] * sizes[columns], np.abs(entries_at(matrix, rows, columns))
     )
     if errors is not None:
-        allowed += 2 * entries_at(errors + errors.T, rows, columns)
+        allowed += 2 * (entries_at(errors, rows, columns) + entries_at(errors, columns, rows))
     uneven = np.flatnonzero(np.abs(apart) > allowed)
     if not len(uneven):
         return (matrix + matrix.T) / 2
@@ -87,22 +89,52 @@ def require_semidefinite(matrix: Matrix, key: Key, noun: str, errors: Matrix | N
     if is_diagonal(matrix):
         return
     scale = unit_scaling(sizes)
-    unit = scaled((matrix + matrix.T) / 2, scale)
     # By Gershgorin's theorem, errors move no eigenvalue by more than their largest row sum.
-    slack = SUM_ROUNDOFF * abs(unit).sum(axis=1) + (
-        0 if errors is None else scale * (errors @ scale)
-    )
-    if filled_rows(unit)[sizes == 0].any() or not is_definite(unit, -slack.max()):
-        eigenvalues, motions = np.linalg.eigh(dense(unit))
-        rows = ", ".join(str(row + 1) for row in np.sort(np.argsort(-np.abs(motions[:, 0]))[:3]))
+    slack = 0.0 if errors is None else scale * (errors @ scale)
+    if len(sizes) > ALWAYS_FACTORED:
+        found = _negative_minor(matrix, sizes, slack)
+    else:
+        found = _negative_motion(scaled((matrix + matrix.T) / 2, scale), sizes, slack)
+    if found is not None:
+        eigenvalue, largest = found
+        rows = ", ".join(str(row + 1) for row in np.sort(largest))
         cause = f"is {state}: some motion, mainly of DOFs {rows}, has negative {noun}"
         fix = "check the signs and sizes off the diagonal, and that no file is cut short"
-        if ROUNDOFF < -eigenvalues[0] < COARSEST_ROUNDING:
-            digits = max(3, int(-np.log10(-eigenvalues[0])))
+        if ROUNDOFF < -eigenvalue < COARSEST_ROUNDING:
+            digits = max(3, int(-np.log10(-eigenvalue)))
             cause += f", by no more than rounding to {digits} digits could cause"
             stated = f", or say digits = {digits}" if key[:-1] == ("cell",) else ""
             fix = f"if rounding is the cause, give more digits{stated}"
         raise fault(key, cause, fix)
+
+
+def _negative_motion(
+    unit: Matrix, sizes: Array, slack: Array | float
+) -> tuple[float, Array] | None:
+    """The lowest eigenvalue and the rows that move most with it, if it is clearly negative."""
+    least = -(slack + SUM_ROUNDOFF * abs(unit).sum(axis=1)).max()
+    if not filled_rows(unit)[sizes == 0].any() and is_definite(unit, least):
+        return None
+    eigenvalue, motion = lowest_motion(unit)
+    return eigenvalue, np.argsort(-np.abs(motion))[:3]
+
+
+def _negative_minor(
+    matrix: Matrix, sizes: Array, slack: Array | float
+) -> tuple[float, Array] | None:
+    """The same from the 2×2 minors alone, A_ij² ≤ A_ii A_jj. A solver's factors find the rest."""
+    from scipy.sparse import coo_array  # small cells never load SciPy
+
+    entries, roots = coo_array(matrix), np.sqrt(sizes)
+    most = roots[entries.row] * roots[entries.col] * (1 + SUM_ROUNDOFF + np.max(slack))
+    beyond = np.flatnonzero(np.abs(entries.data) > most)
+    rows, columns = entries.row[beyond], entries.col[beyond]
+    # An odd part may be of any size.
+    even = np.abs(entries.data[beyond] + entries_at(matrix, columns, rows)) / 2
+    for at in np.flatnonzero(even > most[beyond])[:1]:
+        bound = roots[rows[at]] * roots[columns[at]]
+        return float(1 - even[at] / bound) if bound else -1.0, np.array([rows[at], columns[at]])
+    return None
 
 
 def refuse_fluid_structure(stiffness: Matrix, mass: Matrix, *, mirrored: bool) -> None:
@@ -110,6 +142,9 @@ def refuse_fluid_structure(stiffness: Matrix, mass: Matrix, *, mirrored: bool) -
 
     If the mass is otherwise lumped, it is a lone triangle, and may have been `mirrored`.
     """
+    filled = stiffness != 0
+    if (filled.sum(axis=0) == filled.sum(axis=1)).all():
+        return  # the rows of the structure would have entries that its columns lack
     rows, columns, _ = triplets(stiffness)
     one_way = entries_at(stiffness, columns, rows) == 0
     rows, columns = rows[one_way], columns[one_way]

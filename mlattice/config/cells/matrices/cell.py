@@ -13,9 +13,9 @@ from mlattice.config.cells.matrices.exports import (
     checked,
     constrained,
     listed,
-    unrounded_terms,
 )
 from mlattice.config.cells.matrices.given import Given, aligned, read_given, with_shared_evidence
+from mlattice.config.cells.matrices.repair import Geometry, unrounded_terms
 from mlattice.config.cells.matrices.rows import MatrixRows, matrix_rows
 from mlattice.config.cells.matrices.selection import select
 from mlattice.config.cells.springs import build_chain
@@ -23,9 +23,9 @@ from mlattice.config.files import Files
 from mlattice.config.problems import Key, Problems, fault, plural
 from mlattice.config.schema.cells import MATRIX_KEYS, MOST_MATRIX_ROWS, ChainTable, MatricesCell
 from mlattice.errors import InputError
-from mlattice.model.matrix_cell import Pairing, element_period, matrix_cell
+from mlattice.model.matrix_cell import MOST_SPLIT, Pairing, element_period, matrix_cell
 from mlattice.numerics.arrays import Array
-from mlattice.numerics.matrices import filled_rows, submatrix, zero_matrix
+from mlattice.numerics.matrices import submatrix, zero_matrix
 from mlattice.numerics.tolerances import ROUNDOFF
 from mlattice.solve.rounding import relative_rounding
 
@@ -162,7 +162,7 @@ def _assemble(
 ) -> Built:
     """The lattice over the DOFs that can move, with the outer ones first."""
     pairing, vectors = repetition.pairing, repetition.vectors
-    filled = np.any([filled_rows(m.values) for m in held.given.values()], axis=0)
+    filled = np.any([(m.values != 0).sum(axis=1) for m in held.given.values()], axis=0)
     empty = ~held.gone & ~pairing.on_any_image(filled)
     empty[picked.get("outer", [] if chain is None else slice(None))] = False
     free = ~held.gone & ~empty
@@ -172,9 +172,16 @@ def _assemble(
     if not len(outer):
         raise fault(("cell",), "has no outer DOF that can move", "free a DOF, or pick other ones")
     order = np.r_[outer, np.setdiff1d(np.flatnonzero(free), outer, assume_unique=True)]
+    if split and len(order) > MOST_SPLIT:
+        cause = (
+            f"scales an inner or outer part of a cell of {len(order):,} DOFs, "
+            f"and the limit for that is {MOST_SPLIT:,}"
+        )
+        raise fault(("defect",), cause, "scale the whole cell's mass or stiffness, or coarsen it")
     given = {name: m.mapped(partial(submatrix, rows=order)) for name, m in held.given.items()}
     pairing, positions = pairing.among(order), rows.positions[order]
-    terms = unrounded_terms(given, cell.loss_factor, pairing)
+    geometry = Geometry(pairing, rows.translations()[order], rows.rotations()[order], positions)
+    terms = unrounded_terms(given, cell, geometry)
     if cell.vectors is not None:
         positions = positions - pairing.offsets @ vectors
     dofs = rows.dofs(order, np.arange(len(order)) >= len(outer), positions)
@@ -186,7 +193,7 @@ def _assemble(
             links = build_chain(chain, len(outer), len(order), twist=False, most=MOST_MATRIX_ROWS)
         lattice = matrix_cell(terms.matrices, dofs, links, split=split)
     precision = max(_precision(matrix) for matrix in given.values())
-    roundoff = EXPORT_ROUNDOFF if precision else ROUNDOFF
+    roundoff = max(terms.roundoff, EXPORT_ROUNDOFF if precision else ROUNDOFF)
     numbering = Numbering(
         order,
         lattice.cut_free_dofs,

@@ -71,15 +71,14 @@ def find_constraints(
 ) -> FoundConstraints:
     """`coupled` masks the DOFs that something besides K and M joins to others."""
     found = FoundConstraints.nothing(len(coupled))
-    _find_multipliers(found, stiffness, ~(filled_rows(mass) | filled_rows(mass.T) | coupled))
+    if not diagonal(mass).all():
+        _find_multipliers(found, stiffness, ~(filled_rows(mass) | filled_rows(mass.T) | coupled))
     _find_unit_diagonals(found, stiffness, mass, coupled, from_file)
     _find_penalties(found, stiffness, diagonal(mass), from_file)
     return found
 
 
 def _find_multipliers(found: FoundConstraints, stiffness: Matrix, massless: Array) -> None:
-    if not massless.any():
-        return
     k_diagonal = diagonal(stiffness)
     rows, columns, values = triplets(stiffness)
     single = massless & (k_diagonal == 0) & filled_rows(stiffness)
@@ -124,7 +123,7 @@ def _find_unit_diagonals(
 ) -> None:
     k_diagonal, masses = diagonal(stiffness), diagonal(mass)
     # Rows alone are looked at, since some programs clear the row and leave the column.
-    joined = filled_rows(stiffness, off_diagonal=True)
+    joined = (stiffness != 0).sum(axis=1) > (k_diagonal != 0)
     mesh = joined & (k_diagonal > 0)
     counts = (
         (k_diagonal == masses)

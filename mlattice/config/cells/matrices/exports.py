@@ -1,4 +1,4 @@
-"""From matrices as a program exported them to a clean model: constraints applied, rounding undone.
+"""From matrices as a program exported them to checked ones, with their constraints applied.
 
 Everything that is done to the data gets a note.
 """
@@ -17,32 +17,16 @@ from mlattice.config.problems import fault, plural
 from mlattice.config.schema.cells import MatricesCell
 from mlattice.errors import InputError
 from mlattice.model.matrix_cell import Pairing
-from mlattice.model.terms import Kind
 from mlattice.numerics.arrays import Array, diagonal
 from mlattice.numerics.matrices import (
-    Matrix,
-    count_entries,
-    dense,
     filled_rows,
     has_nan,
-    is_diagonal,
     zero_matrix,
 )
 from mlattice.numerics.tolerances import EPS
-from mlattice.solve.rounding import (
-    elastic_projector,
-    low_modes,
-    projected,
-    strains_nothing,
-    with_periodic_translations,
-    without_false_mass,
-)
 
 EXPORT_ROUNDOFF = 3e-14
 """What a finite-element program's own arithmetic leaves in a matrix of full precision."""
-
-COARSE_MASS = 0.005
-"""Half a unit of the second digit, as fixed decimals leave it in a small rotary inertia."""
 
 FEWEST_LEFT = 3
 """Digits that must be left of a stiffness once a penalty is taken off it."""
@@ -166,76 +150,3 @@ def _checked(name: str, matrix: Given, odd: bool) -> Given:
         fix = "give K + iH for motion as e^{+iωt}; conjugate a matrix that is written for e^{−iωt}"
         raise fault(key, cause, fix) from None
     return replace(matrix, values=values)
-
-
-@dataclass(frozen=True)
-class Terms:
-    """The terms of the dynamic stiffness, with rounding undone."""
-
-    matrices: dict[Kind, Matrix]
-    notes: list[str]
-    unsure: float
-    """The ω² up to which rounding could not be told from the cell's own modes."""
-
-
-def unrounded_terms(given: dict[str, Given], loss_factor: float, pairing: Pairing) -> Terms:
-    whole, mass = given["stiffness"].values, given["mass"].values
-    if (rounding := given["mass"].rounded) and rounding.digits < MOST_DIGITS:
-        mass = mass if is_diagonal(mass) else without_false_mass(dense(mass), dense(rounding.worst))
-    even = replace(given["stiffness"], values=(whole + whole.T) / 2)
-    terms = _with_exact_rigid_modes(even, given.get("loss"), mass, pairing)
-    if rounding and (diagonal(rounding.likely) > COARSE_MASS * diagonal(mass)).any():
-        terms.notes.append(
-            "Some masses are rounded to two digits or fewer, and the modes that move them are no "
-            "better. Export with an exponent, as in %.15e."
-        )
-    loss = loss_factor * terms.matrices["stiffness"]
-    extra: dict[Kind, Matrix] = {
-        "odd": whole - even.values,
-        "loss": terms.matrices.pop("loss") + loss if "loss" in given else loss,
-        "damping": given["damping"].values if "damping" in given else zero_matrix(0),
-    }
-    terms.matrices.update({kind: matrix for kind, matrix in extra.items() if count_entries(matrix)})
-    return terms
-
-
-def _with_exact_rigid_modes(
-    stiffness: Given, loss: Given | None, mass: Matrix, pairing: Pairing
-) -> Terms:
-    matrices: dict[Kind, Matrix] = {"stiffness": stiffness.values, "mass": mass}
-    matrices |= {} if loss is None else {"loss": loss.values}
-    rounding = stiffness.rounding
-    if not (
-        rounding and rounding.evidence and rounding.digits <= MOST_DIGITS and count_entries(mass)
-    ):
-        return Terms(matrices, [], 0.0)
-    # Finding the rigid modes takes a dense solve, and making them exact fills the stiffness.
-    mass = dense(mass)
-    low = low_modes(dense(stiffness.values), mass, dense(rounding.worst), dense(rounding.likely))
-    count, digits = low.rigid.shape[1], rounding.digits
-    if not stiffness.rounded:
-        doubt = (
-            f"The stiffness is taken as exact. If it is rounded to its {digits} digits, that alone "
-            "could cause the cell's lowest mode, or a gap from 0: give more digits, or say "
-            f"cell.digits = {digits}. With cell.digits = 17 this note goes."
-        )
-        return Terms(
-            matrices, [doubt] if count > low.exact or (low.unsure and not count) else [], 0.0
-        )
-    if not count:
-        return Terms(matrices, [], low.unsure)
-    images = np.flatnonzero(~pairing.own)
-    faces = pairing.masters[images].tolist(), images.tolist()
-    rigid = with_periodic_translations(low.rigid, mass, faces, digits)
-    projector = elastic_projector(rigid, mass)
-    matrices["stiffness"] = projected(low.stiffness, projector)
-    if (
-        loss
-        and loss.rounding
-        and strains_nothing(dense(loss.values), dense(loss.rounding.worst), rigid)
-    ):
-        matrices["loss"] = projected(dense(loss.values), projector)
-    within = f"within the rounding of the stiffness's {digits} digits"
-    return Terms(
-        matrices, [f"Taken as rigid: {plural(count, 'mode')} of the cell, {within}."], low.unsure
-    )

@@ -51,13 +51,17 @@ class MatrixRows:
         moved = self.axes()[:, None] == np.array(DIRECTIONS[:3])
         return np.asarray(moved[:, moved.any(axis=0)], dtype=float)
 
+    def rotations(self) -> Array:
+        """A mask of the rows that are angles."""
+        return np.isin(self.directions, [way for way, axis in _AXES.items() if axis[0] == "r"])
+
     def dofs(self, chosen: Array, inner: Array, positions: Array) -> list[Dof]:
         """The `chosen` rows as DOFs. The directions of the mass tensor are the translations.
 
         Where no outer DOF translates, as in a shaft or a pinned beam, the rotations stand in.
         """
         axes, directions = self.axes()[chosen], self.directions[chosen]
-        turns = np.isin(directions, [way for way, axis in _AXES.items() if axis[0] == "r"])
+        turns = self.rotations()[chosen]
         if ((axes != "") & ~turns & ~inner).any():
             axes = np.where(turns, "", axes)
         return list(
