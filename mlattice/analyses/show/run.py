@@ -66,7 +66,9 @@ def _dofs(built: Built, numbers: Array) -> list[DofEntry]:
         return entries
     right = known.offsets[:, 0] == 1
     partners = dict(zip(known.dofs[right].tolist(), (known.rows[right] + 1).tolist(), strict=True))
-    return [PeriodDofEntry(d.number, d.name, d.inner, partners.get(n)) for n, d in enumerate(entries)]
+    return [
+        PeriodDofEntry(d.number, d.name, d.inner, partners.get(n)) for n, d in enumerate(entries)
+    ]
 
 
 def _numbers(built: Built) -> Array:

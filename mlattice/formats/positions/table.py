@@ -8,7 +8,7 @@ import numpy as np
 from mlattice.formats.data_file import DataFile
 from mlattice.formats.delimited.dialect import NUMBER, DecimalMarks, Dialect
 from mlattice.formats.delimited.grid import TextRows
-from mlattice.formats.delimited.numerals import check_ending
+from mlattice.formats.delimited.numerals import NOT_FINITE, check_ending
 from mlattice.formats.positions.places import AXES, Places, parse_node_numbers, parse_reals
 from mlattice.formats.tables import table_rows
 from mlattice.numerics.arrays import Array
@@ -47,7 +47,7 @@ def read_places_table(source: DataFile, text: str) -> Places:
     rows = table_rows(source, text)
     header = _find_header(source, rows)
     start, split = header.start, header.dialect.split
-    if start < len(rows.texts) and not any(map(NUMBER.fullmatch, split(rows.texts[start]))):
+    if start < len(rows.texts) and not any(map(_is_number, split(rows.texts[start]))):
         start += 1  # a row of units
     texts, lines = rows.texts[start:], rows.lines[start:]
     cells = _columns(source, header, texts, lines)
@@ -70,19 +70,17 @@ def _find_header(source: DataFile, rows: TextRows) -> _Header:
     found: list[tuple[list[str], Dialect, int]] = []
     for start, text in enumerate([rows.remark, *rows.texts[:MOST_TITLE_ROWS]]):
         for dialect in dialects:
-            names = [_meaning(cell) for cell in dialect.split(_UNIT.sub("", text))]
-            if set(names) & set(AXES):
+            cells = dialect.split(_UNIT.sub("", text))
+            names = [_meaning(cell) for cell in cells]
+            # In a row of data, a direction x looks like the name of a column.
+            if set(names) & set(AXES) and not any(map(_is_number, cells)):
                 found.append((names, dialect, start))
-        if found and text and NUMBER.fullmatch(re.split(r"[\s,;|]", text.strip('" \t,;|'))[0]):
-            break
     if not found:
         raise source.error(
             "no row names the columns x, y or z",
             "put the headers x, y, z (as many as there are) and direction above the numbers",
             rows.lines[0],
         )
-    # Below the header, a direction x looks like the name of a column.
-    found = [each for each in found if not any(map(_is_number, _cells(rows, *each[1:])))] or found
     names, dialect, start = max(found, key=lambda each: (len(set(each[0]) - {""}), each[2]))
     for name in filter(None, names):
         if names.count(name) > 1:
@@ -93,12 +91,8 @@ def _find_header(source: DataFile, rows: TextRows) -> _Header:
     return _Header(dialect, {name: n for n, name in enumerate(names) if name}, len(names), start)
 
 
-def _cells(rows: TextRows, dialect: Dialect, start: int) -> list[str]:
-    return dialect.split(rows.texts[start - 1]) if start else []
-
-
 def _is_number(cell: str) -> bool:
-    return bool(NUMBER.fullmatch(cell))
+    return bool(NUMBER.fullmatch(cell) or NOT_FINITE.fullmatch(cell))
 
 
 def _meaning(header: str) -> str:

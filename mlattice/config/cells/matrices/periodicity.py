@@ -10,12 +10,13 @@ first suspected, and then judged. A suspect that no sign convicts gets a note.
 | it lies in an opening    | it joins two paired nodes, which no other paired node joins        |
 
 | it is at fault if        |                                                                    |
-| its partner has moved    | a node near its image has the same paired neighbours               |
+| its partner has moved    | a node is close to its image, or near with the same neighbours     |
 | it hangs                 | its image lies on the line between two joined nodes                |
-| its partner was deleted  | the nodes around its image are held to the ground, and its own not |
+| its partner is lost      | a rigid motion strains the nodes around its image, and not its own |
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from mlattice.config.cells.matrices.tiling import Tiling
 from mlattice.config.problems import fault, plural
 from mlattice.numerics.arrays import Array
 
-TOUCHING, NEARLY, MOVED, BESIDE = 0.1, 0.5, 0.9, 2.0
+TOUCHING, CLOSE, NEARLY, MOVED, BESIDE = 0.1, 0.3, 0.5, 0.9, 2.0
 """Distances from a node's image, as shares of the way to its own nearest neighbour. In a sound
 mesh the next cell's inner nodes are 1.4 or more away, and those beside a void about 1."""
 
@@ -62,6 +63,8 @@ def require_periodic(tiling: Tiling) -> list[str]:
                     "there, cut the cell elsewhere",
                 )
         doubts = dict.fromkeys(suspects.tolist(), face.step) | doubts
+    for face in faces if not doubts else ():
+        doubts |= dict.fromkeys(face.opposite_strain(faces), face.step)
     if not doubts:
         return []
     first = min(doubts)
@@ -81,9 +84,15 @@ class _Face:
     partners: Array
     """For each point, the one that lies `step` vectors on, or −1."""
 
-    @property
+    @cached_property
     def paired(self) -> Array:
         return np.flatnonzero(self.partners >= 0)
+
+    @cached_property
+    def is_whole(self) -> bool:
+        """Whether it has points that no third cell shares, as an edge or a corner has not."""
+        masters = self.tiling.pairing.masters
+        return bool((np.bincount(masters)[masters[self.paired]] == 2).any())
 
     @property
     def shift(self) -> Array:
@@ -118,7 +127,7 @@ class _Face:
         A few paired points do not fix the plane, so it is tried as a parallelogram's first.
         """
         points, paired, slack = self.tiling.points, self.paired, 2 * self.tiling.reach
-        if not len(paired):
+        if not len(paired) or not (self.is_whole or np.count_nonzero(self.step) == 1):
             return None
         centre = points.places[paired].mean(axis=0)
         guesses = np.vstack([np.linalg.pinv(self.tiling.vectors).T[self.step != 0], self.shift])
@@ -133,7 +142,8 @@ class _Face:
                 strays = (heights <= slack) & (points.degrees > 0)
                 # Cells that are laid like bricks have two neighbours across one plane.
                 for other in faces:
-                    if normal @ (other.shift - self.shift) >= -slack.max():
+                    across = abs(normal @ (other.shift - self.shift)) <= slack.max()
+                    if other is self or (across and other.is_whole):
                         strays &= other.partners < 0
                 return np.flatnonzero(strays)
         return None
@@ -152,9 +162,10 @@ class _Face:
         )
         close = distances < limits[chosen]
         chosen, nearest, distances = chosen[close], nearest[close], distances[close]
-        loose_end = (points.degrees[nearest] == 1) & ~self.tiling.pairing.shared[nearest]
-        loose_end &= ~self.tiling.pairing.shared[chosen]
-        return np.asarray(chosen[loose_end | (distances < NEARLY * points.spacing[chosen])])
+        shared = self.tiling.pairing.shared[[chosen, nearest]]
+        loose_ends = (points.degrees[nearest] == 1) & ~shared.any(axis=0)
+        nearly = (distances < NEARLY * points.spacing[chosen]) & ~shared.all(axis=0)
+        return np.asarray(chosen[loose_ends | nearly])
 
     def _in_openings(self) -> Array:
         """The points that join two paired ones which are joined on the other side too.
@@ -175,6 +186,20 @@ class _Face:
             found.add(common[apart.argmin()])
         return np.array(sorted(found), dtype=int)
 
+    def opposite_strain(self, faces: list["_Face"]) -> list[int]:
+        """On a face that is not flat, the point amid those whose partners a rigid motion strains.
+
+        Those partners have lost a neighbour, or its place is not the one that K was made with.
+        """
+        points, paired = self.tiling.points, self.paired
+        if not len(paired) or self._on_flat_face(faces) is not None:
+            return []
+        lopsided = paired[points.strained[self.partners[paired]] & ~points.strained[paired]]
+        counts = points.links[lopsided].sum(axis=0) * (self.partners < 0)
+        candidates = np.flatnonzero(counts == max(1, counts.max()))
+        apart = points.places[candidates, None] - points.places[lopsided[:NEAREST]]
+        return list(candidates[np.argsort((apart**2).sum(axis=(1, 2)))[:1]].tolist())
+
     def is_at_fault(self, point: int, suspects: Array, back: Array) -> bool:
         """`back` holds the partners in the opposite direction."""
         points, image = self.tiling.points, self.tiling.image(point, self.step)
@@ -184,8 +209,10 @@ class _Face:
             gap = _distance_to_lines(image, points.places[node], points.places[points.around(node)])
             if gap < TOUCHING * spacing:
                 return True
-        held = points.grounded[nearest] & (back[nearest] < 0) & (distances < BESIDE * spacing)
-        if held.any() and not points.grounded[around].any():
+        held = points.strained[nearest] & (back[nearest] < 0) & (distances < BESIDE * spacing)
+        if held.any() and not points.strained[around].any():
+            return True
+        if distances[0] < CLOSE * spacing and points.degrees[point] > 2:
             return True
         ours = {*self.partners[around]} - {-1}
         theirs = {node for node in points.around(nearest[0]) if back[node] >= 0}

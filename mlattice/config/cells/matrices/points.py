@@ -9,12 +9,17 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from mlattice.config.cells.matrices.rows import MatrixRows
+from mlattice.config.schema.cells import DIRECTIONS
 from mlattice.numerics.arrays import Array, Sparse
 from mlattice.numerics.matrices import Matrix
 from mlattice.solve.translations import BALANCED
 
 COINCIDENT = 1e-10
 """Places closer than this share of the mesh's size differ by a mesher's round-off."""
+
+MISPLACED = 5e-3
+"""A turn's force, as a share of that of moving one node to the next. A neighbour that is a tenth of
+an element out of place gives about this, and rounding to six digits far less."""
 
 
 class Points:
@@ -59,12 +64,23 @@ class Points:
         return np.asarray(np.diff(self.links.indptr) - 1)
 
     @cached_property
-    def grounded(self) -> Array:
-        """A mask of the points at which a rigid translation takes a force."""
-        motions = self.rows.translations()
-        forces, gross = np.abs(self._stiffness @ motions), abs(self._stiffness) @ motions
-        held = (forces.sum(axis=1) > BALANCED * gross.sum(axis=1)) & motions.any(axis=1)
-        return np.bincount(self.of_row[held], minlength=len(self)) > 0
+    def strained(self) -> Array:
+        """A mask of the points at which a rigid motion takes a force.
+
+        A turn about an axis moves a point p by axis × p, and its angle about that axis by 1.
+        """
+        places = self.rows.positions - self.places.mean(axis=0)
+        places, axes = places @ np.eye(places.shape[1], 3), self.rows.axes()[:, None]
+        turns = np.cross(places, axes == np.array(DIRECTIONS[:3])) + (
+            axes == np.array(DIRECTIONS[3:6])
+        )
+        slides = self.rows.translations()
+        gross = abs(self._stiffness) @ slides.sum(axis=1)
+        sliding, turning = (np.abs(self._stiffness @ each).sum(axis=1) for each in (slides, turns))
+        held = (sliding > BALANCED * gross) | (
+            turning > MISPLACED * self.spacing[self.of_row] * gross
+        )
+        return np.bincount(self.of_row[held & slides.any(axis=1)], minlength=len(self)) > 0
 
     def around(self, point: int) -> Array:
         """The points that one is joined to, with itself."""

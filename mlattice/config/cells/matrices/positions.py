@@ -11,7 +11,7 @@ from mlattice.config.cells.matrices.rows import MatrixRows
 from mlattice.config.problems import fault, plural
 from mlattice.config.schema.cells import DIRECTIONS, MatricesCell
 from mlattice.formats.positions.places import AXES, Places
-from mlattice.numerics.arrays import Array
+from mlattice.numerics.arrays import Array, diagonal
 from mlattice.numerics.matrices import Matrix
 from mlattice.solve.translations import BALANCED
 
@@ -31,6 +31,9 @@ def located(
     cell: MatricesCell, rows: MatrixRows, places: Places, stiffness: Matrix
 ) -> tuple[Points, Array]:
     """The points, which hold the rows with their places, and the vectors in their coordinates."""
+    # A Lagrange multiplier is no point's motion, wherever the file puts it.
+    multipliers = (diagonal(stiffness) <= 0) & ((stiffness != 0).sum(axis=1) > 0)
+    rows = replace(rows, internal=rows.internal | multipliers)
     if rows.has_nodes:
         rows = _labelled(rows, places, stiffness)
     else:
