@@ -145,16 +145,19 @@ def with_turning_noise(
     first, second = (np.where(rotations[ends], 1.0, lengths) for ends in (rows, columns))
     energy = float(sizes @ (first * second))
     moved = low.translations.any(axis=1)
-    if not moved.any():
-        # Nothing was balanced, so the errors meet the whole motion, and not its differences.
-        moved = ~rotations
-        return replace(low, unsure=float(moved @ errors @ moved / (moved @ mass @ moved)) / UNSURE)
     masses = (mass @ moved.astype(float)) * moved
     squares = ((positions - masses @ positions / masses.sum()) ** 2).sum(axis=1) * moved
     inertia, gross = float(masses @ squares), float(diagonal(low.stiffness) @ squares)
     if not (inertia > 0 and gross > 0):
         return low
     return replace(low, unsure=energy / inertia / UNSURE, leftover=energy / gross)
+
+
+def with_gross_noise(low: LowModes, mass: Matrix, errors: Matrix) -> LowModes:
+    """The same where nothing is known of the modes: `low_modes`' bound, for x = 1 in every row."""
+    energy, gross = float(errors.sum()), float(diagonal(low.stiffness).sum())
+    unsure = energy / float(diagonal(mass).sum()) / UNSURE
+    return replace(low, unsure=unsure, leftover=energy / gross)
 
 
 class _ModesAndNoise:

@@ -72,6 +72,13 @@ def test_a_large_lone_export_has_its_three_rigid_modes(keys):
     assert model.total_mass == pytest.approx(LARGE.mass.sum() / 2, 1e-6)
 
 
+def test_an_export_too_large_to_factor_is_left_as_it_is_with_a_limit(monkeypatch):
+    monkeypatch.setattr(repair, "is_quick_to_factor", lambda _: False)
+    design = rounded(LARGE, 10).load(vectors=None, positions=None, digits=10)
+    lowest = mlattice.modes(design, lowest=4).frequencies
+    assert (lowest[:3] == 0).all() and 0 < design.compiled.built.unsure < lowest[3] ** 2
+
+
 @pytest.mark.parametrize("digits", [8, 13])
 def test_a_period_of_middle_size_is_sparse_only_where_that_changes_nothing(monkeypatch, digits):
     cut = rounded(Cut.of(block([[1, 0], [0, 0.93]], 13)), digits)

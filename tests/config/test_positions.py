@@ -234,7 +234,8 @@ def test_a_calculix_export_with_its_input_file(tmp_path, element):
         + f"*ELEMENT, TYPE={element}, ELSET=all\n"
         + lines(", ".join(["{}"] * 9), np.c_[1:28, bricks])
         + "*MATERIAL, NAME=m\n*ELASTIC\n1., .3\n*DENSITY\n1.\n"
-        "*SOLID SECTION, ELSET=all, MATERIAL=m\n*STEP\n*FREQUENCY, SOLVER=MATRIXSTORAGE\n*END STEP\n"
+        "*SOLID SECTION, ELSET=all, MATERIAL=m\n"
+        "*STEP\n*FREQUENCY, SOLVER=MATRIXSTORAGE\n*END STEP\n"
     )
     subprocess.run(["ccx", "job"], cwd=tmp_path, check=True, capture_output=True)
     files = {"stiffness": "job.sti", "mass": "job.mas", "positions": "job.inp"}
@@ -244,5 +245,7 @@ def test_a_calculix_export_with_its_input_file(tmp_path, element):
     assert (model.total_mass, model.rigid_modes) == (pytest.approx(1), 3)
     # Incompatible modes soften the element a little.
     # Their mass is singular, so the eigenvalues are 1/ω².
-    ours, theirs = (spectrum(pair[::-1])[-3:] for pair in (design.matrices(Q), mesh.bloch(Q)))
-    assert_allclose(ours, theirs, 1e-9 if element == "C3D8" else 0.1)
+    ours, theirs = (
+        spectrum(pair[::-1])[-3:] for pair in (design.matrices(Q / 10), mesh.bloch(Q / 10))
+    )
+    assert_allclose(ours, theirs, 1e-9 if element == "C3D8" else 0.01)

@@ -20,6 +20,9 @@ FACES = tuple(zip((*COLOURS[:5], COLOURS[6], GREY), "osDvP^X", strict=True))
 
 FAINT = "#c4c4c4"
 
+EYE = (-0.45, -0.82, 0.37)
+"""Where a cell in space is seen from, along its sides."""
+
 FLATTEST = 0.15
 """The least height of a 3D box beside its width, so that a thin plate's axis can be read."""
 
@@ -37,7 +40,7 @@ def draw_mesh(figure: Figure, lattice: Lattice, parts: Sequence[SharedPart]) -> 
     inner = padded(lattice.positions[list({lattice.dofs[n].node: n for n in unshared}.values())])
     every = np.vstack([inner, *(padded(part.places) for part in parts)])
     axes: Any = figure.add_subplot(projection="3d" if dimensions == 3 else None)
-    size = float(np.clip((130 if dimensions == 2 else 45) / len(every) ** (1 / dimensions), 0.5, 6))
+    size = float(np.clip((130 if dimensions == 2 else 30) / len(every) ** (1 / dimensions), 0.5, 6))
     label = "inner node" if parts else "node"
     if len(inner) > MOST_DRAWN[dimensions]:
         label += f" ({MOST_DRAWN[dimensions]:,} of {len(inner):,})"
@@ -62,7 +65,16 @@ def draw_mesh(figure: Figure, lattice: Lattice, parts: Sequence[SharedPart]) -> 
         start = starts[starts.sum(axis=1).argmin()]
         _draw_vectors(axes, start, vectors)
         every = np.vstack([every, start + vectors])
+    if dimensions == 3:
+        axes.view_init(*_view(lattice.vectors))
     _frame(figure, axes, every, line=lattice.positions.shape[1] == 1)
+
+
+def _view(vectors: Array) -> tuple[float, float]:
+    """An elevation and an azimuth from which no face of a skewed cell is seen edge on."""
+    sides = vectors / np.linalg.norm(vectors, axis=1)[:, None] if len(vectors) == 3 else np.eye(3)
+    x, y, z = np.array(EYE) @ sides
+    return float(np.degrees(np.arctan2(z, np.hypot(x, y)))), float(np.degrees(np.arctan2(y, x)))
 
 
 def _step(offsets: Array) -> str:
@@ -99,8 +111,8 @@ def _frame(figure: Figure, axes: Any, places: Array, *, line: bool) -> None:
         )
         axes.set(zlabel="z (length)", **limits)
         axes.set_box_aspect(reach, zoom=0.88)
-        axes.view_init(22, -118)
         axes.grid(False)
+        axes.xaxis.labelpad = axes.yaxis.labelpad = 12
         for axis, span in zip("xyz", spans, strict=True):
             axes.locator_params(axis, nbins=5 if span > 0.5 else 2)
         return

@@ -91,8 +91,10 @@ class Model(DesignResult):
             ),
         ]
         if self.pairing is not None:
-            parts = [[part.kind, part.offsets, part.nodes, part.dofs] for part in self.pairing]
-            return [*listings, Listing("Pairing", ["part", "at offsets", "nodes", "DOFs"], parts)]
+            parts = [
+                [part.kind, part.nodes, part.dofs, part.brief_offsets()] for part in self.pairing
+            ]
+            return [*listings, Listing("Pairing", ["part", "nodes", "DOFs", "at offsets"], parts)]
         whole = len(rows) == len(self.numbers)
         title = "DOFs" if whole else f"The first {len(rows)} DOFs (show.csv has them all)"
         return [*listings, Listing(title, headers, rows)]

@@ -24,6 +24,9 @@ class SharedPart:
     places: Array = unlisted()
     """Of the nodes, shape (offsets, nodes, coordinates)."""
 
+    def brief_offsets(self) -> str:
+        return " ".join(f"[{','.join(map(str, offset))}]" for offset in self.offsets.tolist())
+
 
 def shared_parts(lattice: Lattice) -> list[SharedPart]:
     """Faces first. The offsets of a corner span the whole space, and those of an edge a plane."""

@@ -12,10 +12,15 @@ import numpy as np
 
 from mlattice.formats.data_file import DataFile
 from mlattice.formats.matrices import bulk_data
-from mlattice.formats.positions.places import AXES, Places, parse_node_numbers, parse_reals
+from mlattice.formats.positions.places import (
+    AS_TABLE,
+    AXES,
+    Places,
+    parse_node_numbers,
+    parse_reals,
+)
 from mlattice.numerics.arrays import Array
 
-_AS_TABLE = "give a table with the headers node, x, y and z"
 _IN_GLOBAL_AXES = "export the model with every node, and its DOFs, in the global Cartesian axes"
 
 _MOVING_KEYWORDS = {"TRANSFORM", "NMAP"}
@@ -55,7 +60,7 @@ def read_abaqus(source: DataFile, text: str) -> Places:
                 cause = "the model has several instances, which each number their own nodes"
                 raise file.error(cause, "write the input file without parts and assemblies", number)
             if keyword in _GENERATING_KEYWORDS:
-                raise file.error(f"the nodes of *{keyword} are not read", _AS_TABLE, number)
+                raise file.error(f"the nodes of *{keyword} are not read", AS_TABLE, number)
             local = keyword == "NODE" and options.get("SYSTEM", "R").upper() != "R"
             if local or keyword in _MOVING_KEYWORDS:
                 cause = f"*{keyword} puts nodes or their DOFs in other axes"
@@ -97,7 +102,7 @@ def read_nastran(source: DataFile, text: str) -> Places:
     for card in bulk_data._joined(lines):
         first, fields = card.lines[0], [*card.fields, "", ""]
         if first.key.startswith("="):
-            raise first.error("cards that are replicated with = are not read", _AS_TABLE)
+            raise first.error("cards that are replicated with = are not read", AS_TABLE)
         if first.key.rstrip("*") in ("GRID", "GRDSET") and {fields[1], fields[5]} - {"", "0"}:
             raise first.error("this card names a coordinate system, in CP or CD", _IN_GLOBAL_AXES)
         if first.key.rstrip("*") == "GRID":
@@ -111,7 +116,7 @@ def read_ansys(source: DataFile, text: str) -> Places:
     for start, _ in (each for each in lines if each[1].lstrip().startswith("NBLOCK")):
         form = re.match(r"\s*\((\d)I(\d+),\d[EGF](\d+)", next(lines, (0, ""))[1])
         if not form:
-            raise source.error("no format such as (3i9,6e21.13e3) follows NBLOCK", _AS_TABLE, start)
+            raise source.error("no format such as (3i9,6e21.13e3) follows NBLOCK", AS_TABLE, start)
         count, narrow, wide = map(int, form.groups())
         for number, line in lines:
             if not line[:narrow].strip().isdecimal():

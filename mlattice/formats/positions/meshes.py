@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mlattice.formats.data_file import DataFile
-from mlattice.formats.positions.places import AXES, Places
+from mlattice.formats.positions.places import AS_TABLE, AXES, Places
 from mlattice.numerics.arrays import Array, Sparse
 
 ENDINGS = (
@@ -21,8 +21,6 @@ ENDINGS = (
 
 _NODE_NUMBERS = re.compile(r"(global|original)?_?node_?(ids?|numbers?|labels?|nums?)?|nid", re.I)
 """The names of point data that hold the model's own node numbers."""
-
-_AS_TABLE = "give a table with the headers node, x, y and z"
 
 
 def is_mesh(path: Path, data: bytes) -> bool:
@@ -52,11 +50,11 @@ def read_mesh(source: DataFile, data: bytes) -> Places:
             elements = _elements(mesh) if nodes is None else None
     except ImportError as error:
         cause = f"meshio needs the package {error.name} for this format"
-        raise source.error(cause, f"run `pip install {error.name}`, or {_AS_TABLE}") from None
+        raise source.error(cause, f"run `pip install {error.name}`, or {AS_TABLE}") from None
     except (Exception, SystemExit) as error:
         reason = f": {str(error)[:200]}" if isinstance(error, Exception) and str(error) else ""
         cause = f"meshio cannot read the file as a {source.path.suffix} mesh{reason}"
-        raise source.error(cause, f"export it again, or {_AS_TABLE}") from None
+        raise source.error(cause, f"export it again, or {AS_TABLE}") from None
     nodes = np.arange(1, len(points) + 1) if nodes is None else nodes
     return Places(points, AXES[: points.shape[1]], nodes, elements=elements)
 

@@ -11,6 +11,8 @@ from mlattice.numerics.arrays import Array, Sparse
 
 AXES = "xyz"
 
+AS_TABLE = "give a table with the headers node, x, y and z"
+
 LARGEST_NODE = 1e15
 """Up to here a float holds every whole number."""
 
@@ -27,8 +29,8 @@ class Places:
     """The model's own number of each point."""
     directions: Array | None = None
     """1 to 6 for x to rz. 0 is "none"."""
-    lines: Array | None = None
-    """Of each point in a table, from 1."""
+    is_table: bool = False
+    """Only a table can have a place for each matrix row."""
     elements: Sparse | None = None
     """Where a mesh keeps no node numbers, and `nodes` only counts its points from 1: a row for
     each element, with 1 at its points, by which that count can be checked."""

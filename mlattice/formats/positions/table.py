@@ -61,7 +61,7 @@ def read_places_table(source: DataFile, text: str) -> Places:
         nodes = parse_node_numbers(source, marks.plain(cells["node"], lines), lines)
     if "direction" in cells:
         directions = _directions(source, cells["direction"], lines)
-    return Places(np.column_stack(coordinates), axes, nodes, directions, np.array(lines))
+    return Places(np.column_stack(coordinates), axes, nodes, directions, is_table=True)
 
 
 def _find_header(source: DataFile, rows: TextRows) -> _Header:

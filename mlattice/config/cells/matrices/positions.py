@@ -10,7 +10,7 @@ from mlattice.config.cells.matrices.points import Points, first_of_group, in_bra
 from mlattice.config.cells.matrices.rows import MatrixRows
 from mlattice.config.problems import fault, plural
 from mlattice.config.schema.cells import DIRECTIONS, MatricesCell
-from mlattice.formats.positions.places import AXES, Places
+from mlattice.formats.positions.places import AS_TABLE, AXES, Places
 from mlattice.numerics.arrays import Array, diagonal
 from mlattice.numerics.matrices import Matrix
 from mlattice.solve.translations import BALANCED
@@ -24,7 +24,6 @@ nearest neighbour, while most joints reach across this share of the mesh."""
 SAMPLED = 1000
 
 _BY_NUMBER = np.array([DIRECTIONS[-1], *DIRECTIONS[:-1]])
-_TABLE_BY_NODE = "give a table with the headers node, x, y and z"
 
 
 def located(
@@ -60,7 +59,7 @@ def _unlabelled(rows: MatrixRows, places: Places, directions: Sequence[str] | No
         given = plural(count, "place") + (f" of {each} directions" if each > 1 else "")
         cause = f"has {given}, but the matrices have {plural(size, 'row')}"
         raise fault(KEY, cause, "give a row for each matrix row, in the same order")
-    by_node = each > 1 or places.lines is None
+    by_node = each > 1 or not places.is_table
     if by_node and places.nodes is not None and (np.diff(places.nodes) <= 0).any():
         raise fault(
             KEY,
@@ -79,7 +78,7 @@ def _unlabelled(rows: MatrixRows, places: Places, directions: Sequence[str] | No
 
 def _labelled(rows: MatrixRows, places: Places, stiffness: Matrix) -> MatrixRows:
     """Each label finds its node by number, unless the table follows the matrices row by row."""
-    in_step = len(places.coordinates) == len(rows) and places.lines is not None
+    in_step = len(places.coordinates) == len(rows) and places.is_table
     if in_step and (places.nodes is None or (places.nodes == rows.nodes).all()):
         return _row_by_row(rows, places)
     if places.nodes is None:
@@ -138,9 +137,7 @@ def _require_counted_alike(rows: MatrixRows, places: Places, stiffness: Matrix) 
         "is a mesh that keeps no node numbers, and its points do not come in the order of the "
         "matrices' labels"
     )
-    raise fault(
-        KEY, cause, f'give the input file, add point data named "node", or {_TABLE_BY_NODE}'
-    )
+    raise fault(KEY, cause, f'give the input file, add point data named "node", or {AS_TABLE}')
 
 
 def _are_internal(rows: MatrixRows, missing: Array, stiffness: Matrix) -> bool:

@@ -19,7 +19,7 @@ from mlattice.model.terms import Kind
 from mlattice.numerics.arrays import Array, diagonal
 from mlattice.numerics.matrices import Matrix, count_entries, dense, is_diagonal, zero_matrix
 from mlattice.solve import rounding as undo
-from mlattice.solve.softest import ALWAYS_FACTORED, MOST_DENSE
+from mlattice.solve.softest import ALWAYS_FACTORED, MOST_DENSE, is_quick_to_factor
 
 COARSE_MASS = 0.005
 """Half a unit of the second digit, as fixed decimals leave it in a small rotary inertia."""
@@ -107,7 +107,7 @@ def _with_exact_rigid_modes(
         )
         return Terms(matrices, [doubt] if count > low.exact or (low.unsure and not count) else [])
     if not count:
-        return Terms(matrices, [], low.unsure)
+        return Terms(matrices, [], low.unsure, low.leftover)
     matrices |= _balanced(low, loss) if sparse else _projected(low, loss, mass, geometry, digits)
     within = f"within the rounding of the stiffness's {digits} digits"
     note = f"Taken as rigid: {plural(count, 'mode')} of the cell, {within}."
@@ -126,13 +126,20 @@ def _sparse_low_modes(
             return None
         low = undo.sparse_low_modes(stiffness, mass, *errors)
         return low if low.complete and low.leftover <= EXPORT_ROUNDOFF else None
-    if named.size and (geometry.placed or rounding.digits >= AMPLE_DIGITS):
-        low = undo.named_low_modes(stiffness, named, *errors)
-        if rounding.digits >= AMPLE_DIGITS:
-            return low
+    ample, quick = rounding.digits >= AMPLE_DIGITS, is_quick_to_factor(stiffness)
+    if quick and not (geometry.placed or (ample and named.size)):
+        return undo.sparse_low_modes(stiffness, mass, *errors)
+    low = undo.named_low_modes(stiffness, named, *errors)
+    free = 0 < named.shape[1] == low.translations.shape[1]
+    if free and ample:
+        return low
+    if free and geometry.placed:
         where = geometry.positions, geometry.rotations
         return undo.with_turning_noise(low, mass, rounding.likely, *where)
-    return undo.sparse_low_modes(stiffness, mass, *errors)
+    if quick:
+        return undo.sparse_low_modes(stiffness, mass, *errors)
+    low = undo.with_gross_noise(low, mass, rounding.likely)
+    return replace(low, unsure=0.0) if ample else low
 
 
 def _balanced(low: undo.LowModes, loss: Given | None) -> dict[Kind, Matrix]:
