@@ -5,7 +5,8 @@ import pytest
 
 import mlattice
 
-from support import ROOT, design, shipped
+import meshes
+from support import ROOT, design, saved, shipped
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -20,10 +21,12 @@ def blocks(language):
 
 
 @pytest.mark.parametrize("code", blocks("toml"))
-def test_config_examples_load(code):
+def test_config_examples_load(code, tmp_path):
     example = tomllib.loads(code)
+    if "positions" in example.get("cell", {}):
+        meshes.coated(4, example["cell"]["vectors"]).config(tmp_path)
     config = example if "cell" in example else shipped("defect-bond").data | example
-    assert mlattice.show(design(config)).summary["unjoined_nodes"] == []
+    assert mlattice.show(mlattice.load(saved(config, tmp_path))).summary["unjoined_nodes"] == []
 
 
 @pytest.mark.parametrize("code", blocks("python"))
