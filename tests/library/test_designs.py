@@ -92,7 +92,7 @@ def test_a_mapping_gets_the_messages_of_a_file(config):
             "cell.mass: the entry in row 1, column 1 is inf",
         ),
         (lone(np.eye(2), np.diag([1, np.nan])), "cell.mass.2.2 is nan"),
-        (lone(scipy.sparse.eye_array(6000), [1]), "more than the limit of 5000"),
+        (lone(scipy.sparse.eye_array(1_000_001), [1]), "more than the limit of 1000000"),
         (lone(np.ones((2, 2, 2)), [1, 1]), "not a number"),
         (lone(np.eye(2), np.eye(2) * 1j), "cell.mass is complex"),
         ({"cell": {"type": "mass-in-mass", "outer": {"mass": object()}}}, "cell.outer.mass is"),
