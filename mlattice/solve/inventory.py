@@ -41,7 +41,7 @@ def mass_by_direction(lattice: Lattice) -> dict[str, float]:
     masks = {way: (directions == way) & real for way in dict.fromkeys(directions.tolist())}
     # Positions tell the rows inside elements from the nodes. Without them the motions must.
     if lattice.assembled and not lattice.positions.size and any(dof.axis for dof in lattice.dofs):
-        own = (e for e in lattice.elements if "stiffness" in e.matrices and not e.macro)
+        own = (e for e in lattice.own_elements if "stiffness" in e.matrices)
         stiffness = lattice.summed("stiffness", own)
         dofs = np.arange(lattice.size)
         rigid = null_space(lattice, stiffness, diagonal(stiffness), diagonal(mass), dofs)

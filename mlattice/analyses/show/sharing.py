@@ -30,16 +30,15 @@ class SharedPart:
 
 def shared_parts(lattice: Lattice) -> list[SharedPart]:
     """Faces first. The offsets of a corner span the whole space, and those of an edge a plane."""
-    offsets, shape = lattice.elements[0].offsets, (2,) * lattice.dimensions
-    # A DOF's offsets, as the bits of one number.
-    bits = 2 ** np.ravel_multi_index(tuple(offsets.T), shape)
-    patterns = np.bincount(lattice.cut_free_dofs, bits).astype(int)
+    offsets, has_image = lattice.images
+    outer = np.flatnonzero(~lattice.inner)
+    patterns, which = np.unique(has_image[:, outer].T, axis=0, return_inverse=True)
     parts = []
-    for pattern in np.unique(patterns[~lattice.inner]).tolist():
-        steps = np.array([step for n, step in enumerate(np.ndindex(shape)) if pattern >> n & 1])
+    for number, pattern in enumerate(patterns):
+        steps = np.unique(offsets[pattern], axis=0)
         rank = np.linalg.matrix_rank(steps - steps[0])
         kind = "face" if rank == 1 else "corner" if rank == lattice.vectors.shape[1] else "edge"
-        dofs = np.flatnonzero(patterns == pattern)
+        dofs = outer[which.ravel() == number]
         nodes = list({lattice.dofs[dof].node: dof for dof in dofs.tolist()}.values())
         places = (steps @ lattice.vectors)[:, None] + lattice.positions[nodes]
         parts.append(SharedPart(kind, steps, len(nodes), len(dofs), places))

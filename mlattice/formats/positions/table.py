@@ -49,7 +49,7 @@ def read_places_table(source: DataFile, text: str) -> Places:
     start, split = header.start, header.dialect.split
     if start < len(rows.texts) and not any(map(_is_number, split(rows.texts[start]))):
         start += 1  # a row of units
-    texts, lines = rows.texts[start:], rows.lines[start:]
+    texts, lines = list(rows.texts[start:]), list(rows.lines[start:])
     cells = _columns(source, header, texts, lines)
     if rows.open_ended and texts:
         check_ending(source, [(split(row) or [""])[-1] for row in texts[-6:]], lines[-1])

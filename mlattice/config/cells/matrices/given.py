@@ -82,11 +82,11 @@ def read_given(cell: MatricesCell, name: str, files: Files) -> dict[str, Given]:
     notes = found.notes
     if odd and found.mirrored:
         notes += (f"{table.file} declares its matrix symmetric, so odd = true has no effect.",)
-    parts = {name: stored(found.values.real)}
+    parts = {name: found.values}
     if np.iscomplexobj(found.values):
         if name != "stiffness":
             raise fault(key, "is complex", "give its real part; losses go in a complex stiffness")
-        parts["loss"] = stored(found.values.imag)
+        parts = {name: stored(found.values.real), "loss": stored(found.values.imag)}
     return {
         part: Given(
             values,
