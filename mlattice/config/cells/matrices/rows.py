@@ -41,10 +41,19 @@ class MatrixRows:
         ways, which = np.unique(self.directions, return_inverse=True)
         return np.where(self.internal, "", np.array([_AXES.get(way, "") for way in ways])[which])
 
+    def labels(self) -> Labels:
+        """As a file would label the rows, with 1 to 6 for x to rz, and 0 for any other DOF."""
+        numbers = (self.axes()[:, None] == np.array(DIRECTIONS[:6])) @ np.arange(1, 7)
+        return tuple(zip(self.nodes.tolist(), numbers.tolist(), strict=True))
+
     def translations(self) -> Array:
         """The rigid translations that the directions name, as columns of 0 and 1."""
         moved = self.axes()[:, None] == np.array(DIRECTIONS[:3])
         return np.asarray(moved[:, moved.any(axis=0)], dtype=float)
+
+    def rotations(self) -> Array:
+        """A mask of the rows that are angles."""
+        return np.isin(self.directions, [way for way, axis in _AXES.items() if axis[0] == "r"])
 
     def dofs(self, chosen: Array, inner: Array, positions: Array) -> list[Dof]:
         """The `chosen` rows as DOFs. The directions of the mass tensor are the translations.
@@ -52,7 +61,7 @@ class MatrixRows:
         Where no outer DOF translates, as in a shaft or a pinned beam, the rotations stand in.
         """
         axes, directions = self.axes()[chosen], self.directions[chosen]
-        turns = np.isin(directions, [way for way, axis in _AXES.items() if axis[0] == "r"])
+        turns = self.rotations()[chosen]
         if ((axes != "") & ~turns & ~inner).any():
             axes = np.where(turns, "", axes)
         return list(
