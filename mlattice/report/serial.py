@@ -7,6 +7,7 @@ from dataclasses import field, fields, is_dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
+from pydantic_core import to_json
 
 from mlattice.numerics.arrays import Array, chunks
 
@@ -15,6 +16,15 @@ Summary: TypeAlias = dict[str, Any]
 
 Columns: TypeAlias = Mapping[str, Array | Sequence[Any]]
 """A table: each header, with its unit in brackets, and its values. NaN and None are empty."""
+
+WIDE_TABLE = 4000
+"""A wider table is still written 32 rows at a time, since each column costs a call."""
+
+LARGEST_PLAIN = 1e15
+"""Below this, a float holds any whole number exactly, and is written without an exponent."""
+
+FOUR_ZEROS, SHORT_EXPONENT = (1e-5, 1e-4), (1e-9, 1e-5)
+"""The sizes that Pydantic writes as 0.000012 and 1.2e-7, and `repr` as 1.2e-05 and 1.2e-07."""
 
 
 def unlisted(**options: Any) -> Any:
@@ -65,10 +75,13 @@ def csv_parts(columns: Columns) -> Iterator[bytes]:
     """The table in UTF-8, a few thousand rows at a time. Floats keep every digit."""
     yield (",".join(map(csv_field, columns)) + "\n").encode(errors="replace")
     count = len(next(iter(columns.values())))
-    for rows in chunks(count, 4 * len(columns)):
-        fields = [_fields(column[rows]) for column in columns.values()]
-        lines = (",".join(row) + "\n" for row in zip(*fields, strict=True))
-        yield "".join(lines).encode(errors="replace")
+    for rows in chunks(count, 4 * min(len(columns), WIDE_TABLE)):
+        part = [column[rows] for column in columns.values()]
+        text = _numeric_lines(part)
+        if text is None:
+            lines = (",".join(row) + "\n" for row in zip(*map(_fields, part), strict=True))
+            text = "".join(lines).encode(errors="replace")
+        yield text
 
 
 def csv_field(value: Any) -> str:
@@ -82,6 +95,42 @@ def csv_field(value: Any) -> str:
     if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r")):
         text = f"'{text}"
     return '"' + text.replace('"', '""') + '"' if any(c in text for c in ',;"\r\n') else text
+
+
+def _numeric_lines(columns: list[Any]) -> bytes | None:
+    """Rows of ordinary numbers as `csv_field` writes them, or None if there is anything else.
+
+    Pydantic's JSON writer finds the same shortest digits as `repr`, eight times as fast. Its text
+    is edited in place: the indent gives room for an exponent, and blanks are dropped at the end.
+    """
+    if not all(isinstance(column, np.ndarray) and column.dtype.kind in "fi" for column in columns):
+        return None
+    numbers = np.array(columns, dtype=float).T.ravel() + 0.0
+    sizes = np.abs(numbers)
+    if not (sizes < LARGEST_PLAIN).all():
+        return None
+    # One number more, so that a comma and an indent follow the last one too.
+    text = bytearray(to_json([*numbers.tolist(), 0], indent=4))
+    letters, blank = np.frombuffer(text, dtype=np.uint8), ord(" ")
+    ends = np.flatnonzero(letters == ord(","))
+    first_digits = np.r_[0, ends[:-1]] + len(",\n    ") + (numbers < 0)
+    letters[:2] = letters[ends[-1] + 6 :] = letters[ends] = letters[ends + 1] = blank
+    by_row = ends.reshape(-1, len(columns))
+    letters[by_row[:, :-1] + 5], letters[by_row[:, -1] + 5] = b",\n"
+
+    at = by_row[:, [column.dtype.kind == "i" for column in columns]]
+    letters[at - 2] = letters[at - 1] = blank  # 12.0 becomes 12
+
+    at = ends[(sizes >= SHORT_EXPONENT[0]) & (sizes < SHORT_EXPONENT[1])]
+    letters[at], letters[at - 1] = letters[at - 1], ord("0")
+
+    chosen = (sizes >= FOUR_ZEROS[0]) & (sizes < FOUR_ZEROS[1])
+    digits, at = first_digits[chosen] + len("0.0000"), ends[chosen]
+    letters[digits[:, None] - np.arange(2, 7)] = blank
+    letters[digits - 1] = letters[digits]
+    letters[digits] = np.where(digits + 1 < at, ord("."), blank)
+    letters[at[:, None] + np.arange(4)] = list(b"e-05")
+    return bytes(text.translate(None, b" "))
 
 
 def _fields(values: Array | Sequence[Any]) -> list[str]:
