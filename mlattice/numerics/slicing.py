@@ -10,11 +10,14 @@ import numpy as np
 
 from mlattice.errors import SelfCheckError
 from mlattice.numerics.arrays import Array
-from mlattice.numerics.tolerances import EPS, WIDE_BRACKET
+from mlattice.numerics.tolerances import EPS, SAME_FREQUENCY, WIDE_BRACKET
 
 ISOLATED = 2e-3
 """A bracket is narrow enough at this fraction of its distance from any other mode: inverse
 iteration then gains three digits a step."""
+
+ROUGHLY_ISOLATED = 0.5
+"""The same for a rough bracket, whose middle is then five times nearer its mode than any other."""
 
 CLUSTER_WIDTH = 1e-6
 """Modes closer than this are one cluster. The count is no better where a part of the structure
@@ -59,6 +62,10 @@ class Counter(Protocol):
     def __call__(self, omega2: Array) -> Counts:
         """The count at each ω²."""
 
+
+class WholeCounter(Counter, Protocol):
+    """A count that also knows where it ends."""
+
     def finite_modes(self) -> int:
         """How many modes there are in all: the rank of M."""
 
@@ -83,7 +90,13 @@ def count_below(counter: Counter, omega2: float) -> int:
     return int(counter(np.array([omega2])).below[0])
 
 
-def upper_bound(counter: Counter, start: float) -> float:
+def recounted(counter: Counter, windows: list[Window]) -> list[Window]:
+    """The same ranges of ω², with the counts of another structure."""
+    ends = np.array([[window.lo, window.hi] for window in windows])
+    return _windows(ends, counter(ends.ravel()).below.reshape(ends.shape))
+
+
+def upper_bound(counter: WholeCounter, start: float) -> float:
     """An ω² of at least `start` with every finite mode below it, as the count itself shows."""
     total = counter.finite_modes()
     for step in range(MOST_BOUND_STEPS):
@@ -113,11 +126,16 @@ def lowest_window(counter: Counter, window: Window, lowest: int, zero: float) ->
     return replace(window, hi=part.hi, below_hi=part.below_hi)
 
 
-def isolate(counter: Counter, windows: list[Window], edges: Array, known: Array) -> list[Window]:
+def isolate(
+    counter: Counter, windows: list[Window], edges: Array, known: Array, *, rough: bool = False
+) -> list[Window]:
     """Narrow brackets about the modes in the windows, but for those whose ω² are `known`.
 
     `edges` are the band edges, beyond which the modes of the bands crowd. Both are ascending.
+    `rough` brackets are for an iteration that moves its shift, on one vector: they are wider, but
+    hold several modes only if those have one frequency.
     """
+    isolated, together = (ROUGHLY_ISOLATED, SAME_FREQUENCY) if rough else (ISOLATED, CLUSTER_WIDTH)
     ends = np.array([[w.lo, w.hi] for w in windows]).reshape(-1, 2)
     below = np.array([[w.below_lo, w.below_hi] for w in windows], dtype=int).reshape(-1, 2)
     obstacles = np.sort(np.r_[edges, known])
@@ -129,15 +147,17 @@ def isolate(counter: Counter, windows: list[Window], edges: Array, known: Array)
         spaces = lo[1:] - hi[:-1]
         room = np.minimum(np.r_[np.inf, spaces], np.r_[spaces, np.inf])[: len(lo)]
         room = np.minimum(np.minimum(room, _distance(obstacles, lo, hi)), np.abs(hi).max(initial=0))
-        cluster = np.minimum(
-            CLUSTER_WIDTH * np.abs(hi), CLUSTER_BESIDE_EDGE * _distance(edges, lo, hi)
-        )
+        if rough:
+            room[inside[wanted] > 1] = 0
+        cluster = np.minimum(together * np.abs(hi), CLUSTER_BESIDE_EDGE * _distance(edges, lo, hi))
         wide = hi - lo > np.max(
-            [ISOLATED * room, cluster / CLUSTER_BRACKETS, NARROWEST * np.abs(hi)], axis=0
+            [isolated * room, cluster / CLUSTER_BRACKETS, NARROWEST * np.abs(hi)], axis=0
         )
         if not wide.any():
             return _clustered(_windows(ends, below), cluster)
-        new_ends, new_below = _subdivide(counter, ends[wide], below[wide], counter.cuts)
+        # Rough brackets come by the dozen, and share the counts that cost no more than one.
+        cuts = max(1, counter.cuts // int(wide.sum())) if rough else counter.cuts
+        new_ends, new_below = _subdivide(counter, ends[wide], below[wide], cuts)
         ends, below = np.vstack([ends[~wide], new_ends]), np.vstack([below[~wide], new_below])
         order = np.argsort(ends[:, 0])
         ends, below = ends[order], below[order]

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import mlattice
-from mlattice.numerics.factor import WIDEST_BAND, pivoted_solver
+from mlattice.numerics.factor import WIDEST_BAND, block_tridiagonal_solve, pivoted_solver
 from mlattice.numerics.inertia import dense_inertia, is_definite, partial_inertia, sparse_inertia
 from mlattice.numerics.pencil import SparseCounter, SparsePencil
 from mlattice.numerics.slicing import Window, count_below, isolate, lowest_window, upper_bound
@@ -110,3 +110,15 @@ def test_banded_and_general_factorisations_solve_an_indefinite_system(reach):
     loads = np.ones((90, 1))
     solve = pivoted_solver(scipy.sparse.csc_array(matrix), np.linspace(1, 2, 90))
     assert_allclose(solve(loads), np.linalg.solve(matrix, loads), rtol=1e-7)
+
+
+@given(SEEDS, st.integers(1, 4), st.integers(1, 3))
+def test_block_tridiagonal_systems_are_solved_side_by_side(seed, blocks, size):
+    place = np.arange(blocks * size) // size
+    matrices = np.array([symmetric(seed + k, blocks * size) for k in range(3)])
+    matrices *= np.abs(place[:, None] - place) <= 1
+    tiles, at = matrices.reshape(3, blocks, size, blocks, size), np.arange(blocks)
+    loads = np.random.default_rng(seed).normal(size=(blocks, 3, size))
+    found = block_tridiagonal_solve(tiles[:, at, :, at], tiles[:, at[:-1], :, at[1:]], loads)
+    forces = np.einsum("saibj,bsj->asi", tiles, found)
+    assert_allclose(forces, loads, atol=1e-12 * max(1, np.abs(found).max()))

@@ -76,7 +76,7 @@ class ChainCounter:
         for left, right in self._levels:
             joined = right >= 0
             first, second = segments[:, :, left[joined]], segments[:, :, right[joined]]
-            merged, negatives, grown = _join(first, second, face)
+            merged, negatives, grown = join_segments(first, second, face)
             growth = np.maximum(growth, grown)
             added = counts[right[joined]] + negatives
             segments, counts = segments[:, :, left], counts[left]
@@ -85,7 +85,7 @@ class ChainCounter:
         return counts[0], growth
 
 
-def _join(first: Array, second: Array, face: int) -> tuple[Array, Array, Array]:
+def join_segments(first: Array, second: Array, face: int) -> tuple[Array, Array, Array]:
     """Eliminate the face between two segments: the joint segment, negative pivots and growth."""
     rows = np.concatenate(
         [first[face:, face:] + second[:face, :face], first[face:, :face], second[:face, face:]],

@@ -3,6 +3,7 @@
 The Sturm count at each gap's edges says how many there are, and every solver must find that many.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -12,8 +13,9 @@ from mlattice.errors import InputError, Problem, SelfCheckError
 from mlattice.model.assembly import Assembly
 from mlattice.model.piece import Piece
 from mlattice.numerics.arrays import Array
+from mlattice.numerics.interpolation import interpolated
 from mlattice.numerics.pencil import SparseCounter
-from mlattice.numerics.slicing import Counter, Window, isolate, upper_bound
+from mlattice.numerics.slicing import WholeCounter, Window, isolate, upper_bound
 from mlattice.solve.agreement import solver_difference
 from mlattice.solve.bloch.attenuation import least_decay
 from mlattice.solve.bloch.gaps import BY_FREQUENCY, ON_EDGE, Edge, Gap, Gaps
@@ -27,7 +29,7 @@ from mlattice.solve.finite.stretches import modes_by_stretches
 Solver: TypeAlias = Literal["auto", "full", "reduced", "both"]
 
 MOST_MODES = 50_000
-"""Past this, the modes and their shapes take a quarter of an hour and gigabytes."""
+"""Past this, the modes and their shapes take minutes and gigabytes."""
 
 DISORDERED_CELLS = 2400
 """From this many irregular cells on, a chain is solved stretch by stretch."""
@@ -48,6 +50,10 @@ COUNT_SHARPNESS = 64
 MARGIN_STEP, WIDEST_MARGIN = 30, 1e-6
 """A margin within which the count is unsure grows by this factor, until it is past this share
 of its edge."""
+
+DECAY_ERROR = 1e-10
+"""Relative, where a gap has so many modes that their decays are interpolated. Round-off leaves as
+much in a decay length of a few hundred cells."""
 
 
 @dataclass(frozen=True)
@@ -116,12 +122,15 @@ def find_defects(
     for each in values:
         _require_counts(each, searched, windows)
     apart = solver_difference(values[0], values[1], spectrum, bounded=True) if found[1:] else None
-    owners = np.repeat(list(searched), [window.count for window in windows]).tolist()
-    modes = tuple(
-        GapMode(mode, index if index < len(gaps.gaps) else None, _decay(piece, mode, stops[index]))
-        for mode, index in zip(found[0], owners, strict=True)
-    )
-    return GapModes(modes, chosen, method, apart, margin)
+    modes: list[GapMode] = []
+    for index, window in zip(searched, windows, strict=True):
+        inside = found[0][len(modes) : len(modes) + window.count]
+        gap, decays = (
+            index if index < len(gaps.gaps) else None,
+            _decays(piece, inside, stops[index]),
+        )
+        modes += [GapMode(mode, gap, decay) for mode, decay in zip(inside, decays, strict=True)]
+    return GapModes(tuple(modes), chosen, method, apart, margin)
 
 
 def _require_counts(values: Array, searched: dict[int, Gap], windows: list[Window]) -> None:
@@ -151,7 +160,9 @@ def _choose(piece: Piece, solver: Solver) -> tuple[str, str]:
     return solver, {"full": full, "reduced": reduced, "both": f"{full} and {reduced}"}[solver]
 
 
-def _windows(counter: Counter, spectrum: Spectrum, stops: list[Gap]) -> tuple[list[Window], float]:
+def _windows(
+    counter: WholeCounter, spectrum: Spectrum, stops: list[Gap]
+) -> tuple[list[Window], float]:
     """Each gap less a margin at its edges, within which the count cannot be trusted.
 
     The widest relative margin at the edge of a band comes too.
@@ -200,7 +211,13 @@ def _full_modes(assembly: Assembly, windows: list[Window], *, open_above: bool) 
     return normalised_modes(assembly, pairs.only(inside))
 
 
-def _decay(piece: Piece, mode: Mode, gap: Gap) -> float:
-    """The least decay, in nepers per cell, that any of the piece's lattices has at the mode."""
+def _decays(piece: Piece, modes: list[Mode], gap: Gap) -> list[float]:
+    """The least decay, in nepers per cell, that any of the piece's lattices has at each mode."""
     edges = [edge.q for edge in (gap.lo, gap.hi) if edge.q is not None]
-    return min(least_decay(lattice, mode.omega2, edges) for lattice in piece.lattices)
+
+    def squared(omega2: float) -> float:
+        """The decay grows as the root of the distance from a band, so its square is smooth."""
+        return min(least_decay(lattice, omega2, edges) for lattice in piece.lattices) ** 2
+
+    distinct, which = np.unique([mode.omega2 for mode in modes], return_inverse=True)
+    return [math.sqrt(square) for square in interpolated(squared, distinct, DECAY_ERROR)[which]]

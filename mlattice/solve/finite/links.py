@@ -49,10 +49,13 @@ def is_linkable(piece: Piece) -> bool:
 class Links:
     """A link's DOFs are ordered: its face, the next link's face, its private DOFs."""
 
-    def __init__(self, piece: Piece) -> None:
-        """Place each element in the link where it starts, and find the DOFs that links share."""
+    def __init__(self, piece: Piece, reaches: int = 1) -> None:
+        """Place each element in the link where it starts, and find the DOFs that links share.
+
+        A link has `reaches` times the fewest cells that no spring can jump over.
+        """
         self.piece = piece
-        self.span = piece.lattice.reach
+        self.span = reaches * piece.lattice.reach
         self.count = -(-piece.slots[0] // self.span) + 2
         self._width = self.span * piece.lattice.size
         self._placed: list[tuple[Element, int, Array]] = []
@@ -82,6 +85,12 @@ class Links:
         """The link that owns a DOF of the chain, and the DOF's row in it."""
         link, within = divmod(cell, self.span)
         return link + 1, int(self._place[within * self.piece.lattice.size + dof])
+
+    def by_cell(self, values: Array) -> Array:
+        """Each link's own face and private DOFs, (..., links, DOFs), as (..., cells, DOFs)."""
+        ordered = np.take(values, np.argsort(self._order[self._order < self._width]), axis=-1)
+        cells = values.shape[-2] * self.span
+        return ordered.reshape(*values.shape[:-2], cells, self.piece.lattice.size)
 
     def matrices(self, numbers: Array) -> tuple[dict[Kind, Array], Array]:
         """The matrices of the distinct links among `numbers`, and which one each is."""

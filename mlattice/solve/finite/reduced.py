@@ -8,7 +8,7 @@ import numpy as np
 from mlattice.memory import require_memory
 from mlattice.model.piece import Piece, merge_spans, span_members
 from mlattice.numerics.arrays import Array
-from mlattice.numerics.slicing import Counter, Window
+from mlattice.numerics.slicing import WholeCounter, Window
 from mlattice.numerics.sparse_eigen import subspace_iteration
 from mlattice.progress import tracked
 from mlattice.solve.bloch.attenuation import least_decay
@@ -28,7 +28,7 @@ BYTES_PER_DOF = 400.0
 """The least that assembling and factoring an excerpt takes."""
 
 
-def condensed_counter(piece: Piece) -> Counter:
+def condensed_counter(piece: Piece) -> WholeCounter:
     """The Wittrick–Williams count: by doubling for a chain, and else by sparse elimination."""
     return ChainCounter(Links(piece)) if is_linkable(piece) else CondensedCounter(assembled(piece))
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlattice.model.assembly import Assembly
+from mlattice.model.piece import Piece
 from mlattice.numerics.arrays import Array, clusters
 from mlattice.numerics.dense_eigen import Eigenmodes, canonical_basis
 from mlattice.numerics.tolerances import SAME_FREQUENCY
@@ -50,20 +51,31 @@ def normalised_modes(assembly: Assembly, pairs: Eigenmodes) -> list[Mode]:
     for group in clusters(values, SAME_FREQUENCY * values):
         if group.stop - group.start > 1:
             vectors[:, group] = canonical_basis(vectors[:, group], masses * _positions(assembly))
-    long = assembly.piece.whole_cells > WHOLE_SHAPE_CELLS
-    last = np.array(assembly.piece.origin(np.array([assembly.piece.cells], dtype=int) - 1)[0])
-    modes = []
-    for value, vector in zip(values.tolist(), vectors.T, strict=True):
-        sizes = np.abs(vector)
-        vector = vector / sizes.max() * np.sign(vector[_first_peak(sizes)])
-        table, energy = assembly.by_cell(vector), assembly.by_cell(masses * vector**2).sum(axis=1)
-        kept = np.abs(table).max(axis=1) >= (STILL if long else 0)
-        peak = np.minimum(assembly.cells[_first_peak(energy)], last)
-        participation = float(energy.sum() ** 2 / (energy**2).sum())
-        modes.append(
-            Mode(value, assembly.cells[kept], table[kept], tuple(peak.tolist()), participation)
-        )
-    return modes
+    piece, masses = assembly.piece, assembly.by_cell(masses)
+    return [
+        normalised_mode(piece, assembly.cells, masses, value, assembly.by_cell(vector))
+        for value, vector in zip(values.tolist(), vectors.T, strict=True)
+    ]
+
+
+def normalised_mode(piece: Piece, cells: Array, masses: Array, omega2: float, table: Array) -> Mode:
+    """The mode with these displacements, scaled to a peak of +1.
+
+    `table` and the diagonal `masses` have a row for each of `cells`, and a column for each DOF.
+    """
+    sizes = np.abs(table)
+    largest = sizes.max()
+    sign = np.sign(table.flat[_first_peak(sizes.ravel())])
+    if piece.whole_cells > WHOLE_SHAPE_CELLS:
+        # A product of booleans is `any` along rows, and far quicker on short ones.
+        kept = np.flatnonzero((sizes >= STILL * largest) @ np.ones(table.shape[1], dtype=bool))
+        cells, masses, table = (np.take(part, kept, axis=0) for part in (cells, masses, table))
+    table = table / largest * sign
+    energy = np.einsum("ij,ij->i", masses, table**2)
+    last = piece.origin(np.array([piece.cells], dtype=int) - 1)[0]
+    peak = np.minimum(cells[_first_peak(energy)], last)
+    participation = float(energy.sum() ** 2 / (energy @ energy))
+    return Mode(omega2, cells, table, tuple(peak.tolist()), participation)
 
 
 def _first_peak(sizes: Array) -> int:
