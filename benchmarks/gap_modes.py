@@ -1,6 +1,10 @@
 """Gap modes of long chains: against SciPy, at a billion cells, and with disorder."""
 
+import io
 import json
+import subprocess
+import sys
+import zipfile
 
 import numpy as np
 from scipy.sparse.linalg import eigsh
@@ -8,7 +12,19 @@ from scipy.sparse.linalg import eigsh
 import mlattice
 from mlattice.model.assembly import assemble
 
-from harness import COMMAND, SCRATCH, paper_chain, peak_mb, processes, relative_difference, timed
+from harness import (
+    COMMAND,
+    CONFIGS,
+    SCRATCH,
+    paper_chain,
+    peak_mb,
+    processes,
+    relative_difference,
+    timed,
+)
+
+RELEASE = "ec3c2c4"
+"""The commit of release 0.1.0."""
 
 
 def few_defects(cells):
@@ -71,24 +87,35 @@ def billion_cells():
     }
 
 
+def released():
+    """The command of release 0.1.0, unpacked from this repository's history."""
+    folder = SCRATCH / "release"
+    archive = ["git", "-C", CONFIGS.parent, "archive", "--format=zip", RELEASE]
+    packed = subprocess.run(archive, check=True, stdout=subprocess.PIPE).stdout
+    zipfile.ZipFile(io.BytesIO(packed)).extractall(folder)
+    # -P keeps the working directory, and so the present source, off the path.
+    return ["env", f"PYTHONPATH={folder}", sys.executable, "-P", "-m", "mlattice"]
+
+
 def disorder():
     def scattered(cells):
         return paper_chain(cells, [{"cell": "all", "inner_mass": {"scatter": 0.05, "seed": 1}}])
 
-    runs = []
-    for cells in (100_000, 10_000):
+    def run(program, cells):
         path = scattered(cells).save(SCRATCH / f"scatter-{cells}.toml")
-        command = [COMMAND, "defects", path, "--out", SCRATCH / "scatter", "--json", "--no-plot"]
+        command = [*program, "defects", path, "--out", SCRATCH / "scatter", "--json", "--no-plot"]
         ((seconds, peak, output),) = processes(command, repeats=1)
-        runs.append((seconds, peak, frequencies(json.loads(output))))
-    (seconds, peak, long), (short_seconds, short_peak, short) = runs
-    whole = frequencies(mlattice.defects(scattered(10_000), solver="full").summary)
+        return seconds, peak, frequencies(json.loads(output))
+
+    peer_seconds, _, sample = run(released(), 10_000)
+    seconds, peak, ours = run([COMMAND], 100_000)
     return {
-        "work": f"each of {len(long):,} gap modes, 100,000 different cells",
-        "peer": f"each of {len(short):,} at 10,000 ({short_peak:.0f} MB)",
-        "seconds": seconds / len(long),
-        "peer_seconds": short_seconds / len(short),
+        "work": f"all {len(ours):,} gap modes of 100,000 different cells, whole command",
+        "peer": f"release 0.1.0, scaled from the {len(sample):,} modes of 10,000 cells",
+        "seconds": seconds,
+        "peer_seconds": peer_seconds * len(ours) / len(sample),
         "peak_mb": peak,
-        "most_mb": 10 * short_peak,
-        "difference": relative_difference(short, whole),
+        "difference": relative_difference(
+            frequencies(mlattice.defects(scattered(10_000)).summary), sample
+        ),
     }

@@ -30,7 +30,7 @@ class Row:
 ROWS = [
     Row("gap-modes", gap_modes.against_eigsh, 30),
     Row("billion", gap_modes.billion_cells, 1 / 2, most_mb=300),
-    Row("disorder", gap_modes.disorder, 1 / 10),
+    Row("disorder", gap_modes.disorder, 5),
     *(
         Row("phonopy", partial(wavevectors.against_phonopy, dofs, centred=centred), 1.5)
         for dofs in (6, 24)
