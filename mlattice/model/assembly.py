@@ -110,13 +110,20 @@ def _pins(piece: Piece, free: Array, matrices: dict[Kind, Sparse]) -> Sparse:
     has_no_mass = matrices["mass"].diagonal() == 0
     massless[free[has_no_mass]] = np.flatnonzero(has_no_mass)
     by_slot = massless.reshape(-1, lattice.size)
-    nodes = np.array([dof.node for dof in lattice.dofs])
+    candidates = np.flatnonzero((by_slot >= 0).any(axis=0))
+    _, nodes, widths = np.unique(
+        [lattice.dofs[dof].node for dof in candidates], return_inverse=True, return_counts=True
+    )
+    order = np.argsort(nodes, kind="stable")
     pins = sparse.csc_array(stiffness.shape)
-    for node in np.unique(nodes[(by_slot >= 0).any(axis=0)]):
-        dofs = np.flatnonzero((nodes == node) & (by_slot >= 0).any(axis=0))
-        rows = by_slot[:, dofs][(by_slot[:, dofs] >= 0).all(axis=1)]
-        if not len(rows):
+    # Nodes with as many massless DOFs are taken together, since a mesh has very many.
+    for width in np.unique(widths):
+        dofs = candidates[order][widths[nodes[order]] == width].reshape(-1, width)
+        slots, chosen = np.nonzero((by_slot[:, dofs] >= 0).all(axis=2))
+        if not len(slots):
             continue
+        dofs = dofs[chosen]
+        rows = by_slot[slots[:, None], dofs]
         down, across = np.broadcast_arrays(rows[:, :, None], rows[:, None, :])
         blocks = np.asarray(stiffness[down.ravel(), across.ravel()]).reshape(down.shape)
         sizes = np.maximum(diagonal(blocks), typical[dofs])

@@ -1,11 +1,13 @@
 """Sparse LU factorisations."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import get_lapack_funcs
 from scipy.linalg.lapack import dgbtrf, dgbtrs
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from mlattice.numerics.arrays import Array, Sparse
@@ -19,6 +21,11 @@ WIDEST_BAND = 48
 PIVOT_THRESHOLD = 1e-3
 """A diagonal pivot is kept unless it is this much smaller than its column. That keeps the fill low,
 and bounds the growth of round-off."""
+
+
+SOLID_FILL = 250
+"""Past so many entries of L a row, as in a solid, the minimum-degree order falls behind nested
+dissection. It does so as the square root, by a fit to meshes of up to 28,000 rows."""
 
 
 def pivoted_solver(matrix: Sparse, scale: Array) -> Solve:
@@ -79,3 +86,28 @@ def sparse_lu(matrix: Sparse, pivot_threshold: float) -> Sparse:
         )
     except RuntimeError as error:
         raise np.linalg.LinAlgError from error
+
+
+def estimated_fill(matrix: Sparse) -> float:
+    """About how many entries the factor L of a symmetric matrix has, without factoring it.
+
+    Nested dissection (George) is followed down one branch. Each part is halved across its reverse
+    Cuthill–McKee order. The s rows that separate the halves end up dense, among themselves and
+    towards the b rows that border the part: s²/2 + s·b entries. The other parts are taken to be
+    alike. It needs no coordinates, so it serves for rods, plates and solids.
+    """
+    graph = sparse.csr_array(matrix != 0)
+    part, parts, fill = np.arange(graph.shape[0]), 1.0, 0.0
+    while len(part) > 1:
+        rows = graph[part]
+        within = rows[:, part]
+        border = int(np.count_nonzero(np.bincount(rows.indices))) - len(part)
+        first = np.zeros(len(part), dtype=bool)
+        first[reverse_cuthill_mckee(within, symmetric_mode=True)[: len(part) // 2]] = True
+        separator: Array = min(first & (within @ ~first), ~first & (within @ first), key=np.sum)
+        size = int(separator.sum())
+        fill += parts * size * (size / 2 + max(border, 0))
+        kept: Array = max(first & ~separator, ~first & ~separator, key=np.sum)
+        parts *= (len(part) - size) / int(kept.sum())
+        part = part[kept]
+    return fill * max(1.0, math.sqrt(fill / graph.shape[0] / SOLID_FILL))

@@ -14,7 +14,7 @@ from mlattice.memory import require_memory
 from mlattice.numerics.arrays import Array, Sparse, diagonal
 from mlattice.numerics.dense_eigen import Eigenmodes, weighted_eigh, zero_below
 from mlattice.numerics.pencil import SparseCounter, SparsePencil
-from mlattice.numerics.slicing import Window, split
+from mlattice.numerics.slicing import Window, count_below, split
 from mlattice.numerics.tolerances import WIDE_BRACKET
 
 MOST_PER_SLICE = 48
@@ -26,6 +26,20 @@ NARROW = 1e-8
 LANCZOS_TOLERANCE, LANCZOS_RESTARTS, LANCZOS_SPARE = 1e-11, 6, 20
 """ARPACK's relative residual, its restarts, and its vectors beyond two for each mode. A run that
 needs more restarts is beside a band, and halving its window is quicker."""
+
+FIRST_SHIFT, SLENDER_SHIFT = 3e4, 30
+"""How far below 0 the shift for the lowest modes lies, in round-offs of a rigid mode. The first is
+about 1e-9 of K_ii/M_ii. Modes far below that look alike from it, and need the second."""
+
+MOST_SPREAD, GOOD_SPREAD = 2e7, 1e3
+"""The ratio of the last mode's distance from the shift to the first one's. Past the most, the
+round-off of rigid modes spoils elastic shapes by over 1e-9, and the shift is moved."""
+
+SPARE_LOWEST = 2
+"""Lanczos finds so many more than the lowest modes, for the other copies of a triple one."""
+
+BEYOND_LAST = 1e-4
+"""A count this far above the last mode found, in relative ω², is clear of its round-off."""
 
 COUNT_ERROR = 1e-5
 """How far from its window a mode may lie. The count is only that good beside twin modes."""
@@ -70,11 +84,41 @@ def sparse_modes(pencil: SparsePencil, windows: list[Window]) -> Iterator[Eigenm
             yield subspace_iteration(pencil, window)
             continue
         wide = window.lo > 0 and window.hi > WIDE_BRACKET * window.lo
-        found = None if wide or window.count > MOST_PER_SLICE else _lanczos(pencil, window)
+        found = None if wide or window.count > MOST_PER_SLICE else _window_modes(pencil, window)
         if found is None:
             pending += reversed(split(counter, window, 1))
         else:
             yield found
+
+
+def lowest_modes(
+    pencil: SparsePencil, lowest: int, zero: float
+) -> tuple[Eigenmodes, Window] | None:
+    """At least the `lowest` modes by one Lanczos run, and a window about them from one count.
+
+    If the window counts more than were found, Lanczos missed some. The shift is below 0, so that
+    a free body can be factored. `zero` is the round-off of a rigid mode's ω². Returns None where
+    Lanczos fails, as it does if the lowest modes crowd together far above 0.
+    """
+
+    def from_below(distance: float) -> Eigenmodes | None:
+        """The modes nearest σ = −distance."""
+        return _lanczos(pencil, Window(-2 * distance, 0.0, 0, 0), lowest + SPARE_LOWEST)
+
+    for distance in (FIRST_SHIFT * zero, SLENDER_SHIFT * zero):
+        if found := from_below(distance):
+            break
+    if found and found.values[-1] > MOST_SPREAD * (found.values[0] + distance):
+        found = from_below(found.values[-1] / GOOD_SPREAD)
+    if found is None or len(found.values) < lowest:
+        return None
+    # The count is made in the widest space after the last mode wanted, where it is surest.
+    last = found.values[lowest - 1 :]
+    ends = np.r_[last, last[-1] * (1 + 2 * BEYOND_LAST) + 2 * zero]
+    space = int(np.diff(ends).argmax())
+    cut = float(ends[space : space + 2].mean())
+    window = Window(-zero, cut, 0, count_below(SparseCounter(pencil), cut))
+    return found.only(found.values < cut), window
 
 
 def subspace_iteration(pencil: SparsePencil, window: Window) -> Eigenmodes:
@@ -113,29 +157,36 @@ def subspace_iteration(pencil: SparsePencil, window: Window) -> Eigenmodes:
     raise SelfCheckError(f"the modes near ω² = {window.hi:.6g} do not converge")
 
 
-def _lanczos(pencil: SparsePencil, window: Window) -> Eigenmodes | None:
-    """The window's modes by ARPACK on (K − σM)⁻¹M, or None if it finds other than the count."""
+def _window_modes(pencil: SparsePencil, window: Window) -> Eigenmodes | None:
+    """The window's modes by Lanczos about its middle, or None if it finds other than the count."""
+    found = _lanczos(pencil, window, window.count)
+    if found is None:
+        return None
+    inside = (found.values > window.lo) & (found.values < window.hi)
+    return found if inside.sum() == window.count else None
+
+
+def _lanczos(pencil: SparsePencil, window: Window, count: int) -> Eigenmodes | None:
+    """The modes nearest the window's middle σ, by ARPACK on (K − σM)⁻¹M. None if it fails."""
     shift, solve = pencil.shifted_solver(window)
     size, mass = pencil.size, pencil.mass
     inverse = LinearOperator((size, size), lambda load: solve(load.reshape(-1, 1)), dtype=float)
     try:
         _, vectors = eigsh(
             pencil.stiffness,
-            window.count,
+            count,
             mass,
             sigma=shift,
             OPinv=inverse,
             v0=np.random.default_rng(0).standard_normal(size),
-            ncv=min(size, 2 * window.count + LANCZOS_SPARE),
+            ncv=min(size, 2 * count + LANCZOS_SPARE),
             maxiter=LANCZOS_RESTARTS,
             tol=LANCZOS_TOLERANCE,
         )
     except (ArpackError, TypeError, ValueError):
         return None
     # One more step clears the massless directions, which the M-norm of Lanczos cannot see.
-    found = _rayleigh_ritz(pencil, solve(mass @ vectors))
-    inside = (found.values > window.lo) & (found.values < window.hi)
-    return found if inside.sum() == window.count else None
+    return _rayleigh_ritz(pencil, solve(mass @ vectors))
 
 
 def _where_counted(found: Eigenmodes, window: Window) -> Eigenmodes:

@@ -2,11 +2,15 @@
 
 import math
 
+from scipy import sparse
+
 from mlattice.memory import require_memory
 from mlattice.model.assembly import Assembly, assemble
+from mlattice.model.lattice import Lattice
 from mlattice.model.piece import Piece
 from mlattice.model.terms import CONSERVATIVE
 from mlattice.numerics.dense_eigen import Eigenmodes, eigenmodes
+from mlattice.numerics.factor import estimated_fill
 from mlattice.numerics.matrices import count_entries, dense
 from mlattice.numerics.slicing import Window
 from mlattice.numerics.sparse_eigen import sparse_modes
@@ -44,17 +48,29 @@ def modes_in(assembly: Assembly, windows: list[Window]) -> list[Mode]:
 def factor_bytes(piece: Piece) -> float:
     """A generous estimate of the memory to assemble and factor the piece.
 
-    It allows 40 bytes for each entry and each one of fill, and 200 for each DOF.
+    It allows 40 bytes for each entry and each one of fill, and 200 for each DOF. The fill
+    is that between the cells, plus that within each cell if it is sparse.
     """
     lattice = piece.lattice
     cells = math.prod(piece.slots)
     entries = cells * sum(count_entries(m) for e in lattice.elements for m in e.matrices.values())
-    # The largest separator of nested dissection ends up dense, and the levels below add to it.
-    linked = int((~lattice.inner).sum()) * lattice.reach
-    separator = cells / max(piece.slots, default=1) * linked
-    fill = 2.0 * cells * linked**2
+    linked = _linked_dofs(lattice)
+    fill = 2.0 * cells * linked**2 if lattice.dimensions else 0.0
     if lattice.dimensions >= 2:
+        # The largest separator of nested dissection ends up dense, and the levels below add to it.
+        separator = cells / max(piece.slots) * linked
         across = sorted(piece.slots)[-2]
         levels = 4 * math.log2(across + 1) if lattice.dimensions == 2 else 16
         fill = levels * separator**2 * max(piece.slots) / across
+    within = sum(abs(lattice.blocks.matrices[kind][0]) for kind in CONSERVATIVE)
+    if sparse.issparse(within):
+        fill += math.prod(piece.cells) * estimated_fill(within) / len(lattice.pattern)
     return float(40 * entries + 200 * piece.size + 40 * fill)
+
+
+def _linked_dofs(lattice: Lattice) -> int:
+    """How many DOFs of a cell a cut between two cells passes through."""
+    if not lattice.shared_faces:
+        return int((~lattice.inner).sum()) * lattice.reach
+    # A mesh's outer DOFs are those of all its faces, and a cut takes one face.
+    return max(int((e.offsets > 0).sum(axis=0).max()) for e in lattice.elements)

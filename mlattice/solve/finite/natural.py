@@ -13,6 +13,7 @@ from mlattice.model.piece import Piece
 from mlattice.numerics.dense_eigen import dof_omega2
 from mlattice.numerics.pencil import SparseCounter, SparsePencil
 from mlattice.numerics.slicing import BOUND_STEP, Window, count_below, lowest_window, upper_bound
+from mlattice.numerics.sparse_eigen import lowest_modes
 from mlattice.solve.finite.full import DENSE_SIZE, assembled, dense_modes, modes_in
 from mlattice.solve.finite.shapes import Mode, normalised_modes
 
@@ -27,6 +28,10 @@ CROWDED, MANY_MODES = 0.05, 1 / 8
 
 ZERO_ROUNDOFFS = 4
 """Rigid modes lie within so many round-offs of the median K_ii/M_ii."""
+
+MOST_AT_ONCE = 200
+"""Up to so many of the lowest modes come from one Lanczos run. Its cost grows as their square, so
+more are found slice by slice."""
 
 SPOILT = 1e-3
 """A mode whose round-off is over this share of its ω² gets a warning."""
@@ -69,13 +74,28 @@ def natural_modes(
         )
         first, infinite = int((pairs.values < lo).sum()), int((~finite).sum())
         return NaturalModes(tuple(modes[:lowest]), first, assembly.size, infinite, "dense")
-    window = _window(assembly.pencil, lo, hi, lowest)
-    job = f"keeping {window.count:,} mode shapes"
-    require_memory(
-        BYTES_PER_ENTRY * window.count * assembly.size, job, "ask for fewer modes", ("modes",)
-    )
+    zero = _rigid_roundoff(assembly.pencil)
+    window = None
+    if lowest is not None and lowest <= MOST_AT_ONCE and lo <= zero:
+        _require_room(assembly, lowest)
+        if found := lowest_modes(assembly.pencil, lowest, zero):
+            pairs, window = found
+            if len(pairs.values) == window.count:
+                modes = normalised_modes(assembly, pairs.only(pairs.values <= hi))
+                return NaturalModes(tuple(modes[:lowest]), 0, assembly.size, None, "sparse")
+    if window is None or window.hi > hi or window.count < (lowest or 0):
+        window = _window(assembly.pencil, lo, hi, zero)
+    if lowest is not None:
+        window = lowest_window(SparseCounter(assembly.pencil), window, lowest, zero)
+    _require_room(assembly, window.count)
     modes = modes_in(assembly, [window])
     return NaturalModes(tuple(modes[:lowest]), window.below_lo, assembly.size, None, "sparse")
+
+
+def _require_room(assembly: Assembly, shapes: int) -> None:
+    """Refuse to find more shapes than memory holds."""
+    job = f"keeping {shapes:,} mode shapes"
+    require_memory(BYTES_PER_ENTRY * shapes * assembly.size, job, "ask for fewer modes", ("modes",))
 
 
 def _suits_dense_solve(assembly: Assembly, lowest: int | None) -> bool:
@@ -105,12 +125,17 @@ def unsure_below(lattice: Lattice, modes: Sequence[Mode]) -> float:
     return max(unsure, default=0.0) / SPOILT
 
 
-def _window(pencil: SparsePencil, lo: float, hi: float, lowest: int | None) -> Window:
-    """The range with its counts, cut short above to hold not many more than the `lowest` modes."""
-    counter, masses = SparseCounter(pencil), pencil.mass.diagonal()
+def _rigid_roundoff(pencil: SparsePencil) -> float:
+    """The ω² within which round-off leaves a rigid mode."""
+    masses = pencil.mass.diagonal()
     ratios = dof_omega2(pencil.stiffness.diagonal(), masses)[masses > 0]
-    zero = ZERO_ROUNDOFFS * pencil.roundoff * (float(np.median(ratios)) or ratios.max() or 1.0)
+    return float(ZERO_ROUNDOFFS * pencil.roundoff * (np.median(ratios) or ratios.max() or 1.0))
+
+
+def _window(pencil: SparsePencil, lo: float, hi: float, zero: float) -> Window:
+    """The range with its counts. It starts below the rigid modes if `lo` is within `zero` of 0."""
+    counter = SparseCounter(pencil)
     lo, first = (lo, count_below(counter, lo)) if lo > zero else (-zero, 0)
-    hi = max(min(hi, upper_bound(counter, BOUND_STEP * ratios.max() or 1.0)), zero)
-    window = Window(lo, hi, first, count_below(counter, hi))
-    return window if lowest is None else lowest_window(counter, window, lowest, zero)
+    high = BOUND_STEP * dof_omega2(pencil.stiffness.diagonal(), pencil.mass.diagonal()).max() or 1.0
+    hi = max(min(hi, upper_bound(counter, high)) if hi > high else hi, zero)
+    return Window(lo, hi, first, count_below(counter, hi))
