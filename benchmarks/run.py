@@ -11,6 +11,7 @@ from functools import partial
 
 import frequencies
 import gap_modes
+import natural_modes
 import numerics
 import start_up
 import sweep_speed
@@ -31,6 +32,7 @@ ROWS = [
     Row("gap-modes", gap_modes.against_eigsh, 30),
     Row("billion", gap_modes.billion_cells, 1 / 2, most_mb=300),
     Row("disorder", gap_modes.disorder, 5),
+    Row("modes", natural_modes.against_eigsh, 1 / 2, agreement=1e-6),
     *(
         Row("phonopy", partial(wavevectors.against_phonopy, dofs, centred=centred), 1.5)
         for dofs in (6, 24)
