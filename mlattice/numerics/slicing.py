@@ -16,8 +16,8 @@ ISOLATED = 2e-3
 """A bracket is narrow enough at this fraction of its distance from any other mode: inverse
 iteration then gains three digits a step."""
 
-ROUGHLY_ISOLATED = 0.5
-"""The same for a rough bracket, whose middle is then five times nearer its mode than any other."""
+ROUGHLY_ISOLATED = 0.25
+"""The same for a rough bracket, whose middle is then nine times nearer its mode than any other."""
 
 CLUSTER_WIDTH = 1e-6
 """Modes closer than this are one cluster. The count is no better where a part of the structure

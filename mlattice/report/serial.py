@@ -17,7 +17,7 @@ Summary: TypeAlias = dict[str, Any]
 Columns: TypeAlias = Mapping[str, Array | Sequence[Any]]
 """A table: each header, with its unit in brackets, and its values. NaN and None are empty."""
 
-WIDE_TABLE = 4000
+WIDE_TABLE = 1000
 """A wider table is still written 32 rows at a time, since each column costs a call."""
 
 LARGEST_PLAIN = 1e15
@@ -75,7 +75,7 @@ def csv_parts(columns: Columns) -> Iterator[bytes]:
     """The table in UTF-8, a few thousand rows at a time. Floats keep every digit."""
     yield (",".join(map(csv_field, columns)) + "\n").encode(errors="replace")
     count = len(next(iter(columns.values())))
-    for rows in chunks(count, 4 * min(len(columns), WIDE_TABLE)):
+    for rows in chunks(count, 16 * min(len(columns), WIDE_TABLE)):
         part = [column[rows] for column in columns.values()]
         text = _numeric_lines(part)
         if text is None:

@@ -87,10 +87,10 @@ class Links:
         return link + 1, int(self._place[within * self.piece.lattice.size + dof])
 
     def by_cell(self, values: Array) -> Array:
-        """Each link's own face and private DOFs, (..., links, DOFs), as (..., cells, DOFs)."""
-        ordered = np.take(values, np.argsort(self._order[self._order < self._width]), axis=-1)
-        cells = values.shape[-2] * self.span
-        return ordered.reshape(*values.shape[:-2], cells, self.piece.lattice.size)
+        """Values on a link's DOFs, cell by cell: shape (..., 2, DOFs), for it and the next link."""
+        spread = np.zeros((*values.shape[:-1], 2 * self._width))
+        spread[..., self._order] = values
+        return spread.reshape(*values.shape[:-1], 2, self._width)
 
     def matrices(self, numbers: Array) -> tuple[dict[Kind, Array], Array]:
         """The matrices of the distinct links among `numbers`, and which one each is."""

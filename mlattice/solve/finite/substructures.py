@@ -25,7 +25,7 @@ from mlattice.numerics.slicing import Counts
 from mlattice.numerics.tolerances import EPS, HUGE
 from mlattice.solve.finite.counting import join_segments
 from mlattice.solve.finite.links import Links
-from mlattice.solve.finite.shapes import Mode, normalised_mode
+from mlattice.solve.finite.shapes import STILL, Mode, normalised_mode
 from mlattice.solve.inner_modes import inner_modes
 
 LINK_DOFS = 64
@@ -80,9 +80,9 @@ class Condensed:
     poles: Array
     """The diagonal of Λ. A massless mode is condensed statically, and keeps HUGE here."""
     shapes: Array
-    """The private DOFs' displacements, as a row for each entry of (u, η)."""
+    """The displacements of the link's cells, as a row for each entry of (u, η)."""
     masses: Array
-    """M_ii of the DOFs, in the link's own order."""
+    """The link's share of M_ii: shape (links, 2, DOFs), for its own cells and the next link's."""
 
     def only(self, chosen: Array | slice) -> "Condensed":
         """The links that indices or a slice pick."""
@@ -128,13 +128,14 @@ class Substructures:
         basis = np.hstack([np.broadcast_to(np.eye(ends), (len(mass), ends, ends)), inside])
         basis *= self.face_scale
         forces = stiffness @ basis
+        shapes = np.hstack([adjoint(basis), np.pad(modal, ((0, 0), (0, 0), (ends, 0)))])
         return Condensed(
             adjoint(basis) @ forces,
             adjoint(basis) @ mass @ basis,
             heavy * (modal @ forces[:, ends:]),
             np.minimum(modes.omega2, HUGE),
-            np.hstack([adjoint(basis[:, ends:]), modal]),
-            diagonal(mass),
+            np.ascontiguousarray(links.by_cell(shapes)[:, :, 0]),
+            links.by_cell(diagonal(mass)),
         ).only(which)
 
 
@@ -183,7 +184,7 @@ class Stretch:
         inertia = diagonal(self._mass).max(axis=0).reshape(2, -1).sum(axis=0)
         faces = random.standard_normal((links + 1, 1, len(inertia))) * unit_scaling(inertia)
         faces[[0, -1]] = 0
-        size = np.sqrt(self._mass_product(faces, modal, faces, modal).sum())
+        size = np.sqrt(self._energies(_by_link(faces), modal).sum())
         return Motions(omega2, *(np.repeat(x / size, len(omega2), axis=1) for x in (faces, modal)))
 
     def iterate(self, motions: Motions, shifts: Array) -> tuple[Motions, Array]:
@@ -194,19 +195,20 @@ class Stretch:
         """
         face = self.chain.links.face
         dynamic, receptances = self._dynamic_stiffness(shifts)
-        loads = _by_link(motions.faces) @ self._mass
-        loads -= (receptances * motions.modal) @ self._coupling
+        momenta = _by_link(motions.faces) @ self._mass
+        loads = momenta - (receptances * motions.modal) @ self._coupling
         faces = np.zeros_like(motions.faces)
         faces[1:-1] = block_tridiagonal_solve(
             dynamic[:-1, :, face:, face:] + dynamic[1:, :, :face, :face],
             dynamic[1:-1, :, :face, face:],
             _by_face(loads),
         )
-        modal = _by_link(faces) @ adjoint(self._coupling)
+        sides = _by_link(faces)
+        modal = sides @ self._coupling.swapaxes(1, 2)
         np.subtract(motions.modal, modal, out=modal)
         modal *= receptances
-        size = np.sqrt(self._mass_product(faces, modal, faces, modal).sum(axis=0))
-        cosine = self._mass_product(faces, modal, motions.faces, motions.modal).sum(axis=0) / size
+        size = np.sqrt(self._energies(sides, modal).sum(axis=0))
+        cosine = (_dots(sides, momenta) + _dots(modal, motions.modal)).sum(axis=0) / size
         faces /= size[:, None]
         modal *= 1 / size[:, None]
         return Motions(shifts + cosine / size, faces, modal), np.sqrt(np.abs(1 - cosine**2))
@@ -216,8 +218,7 @@ class Stretch:
 
         The share is of amplitudes, and an end of the chain is no cut.
         """
-        faces, modal = motions.faces, motions.modal
-        energies = np.abs(self._mass_product(faces, modal, faces, modal))
+        energies = np.abs(self._energies(_by_link(motions.faces), motions.modal))
         cuts = [self.first > 0, self.stop < self.chain.links.count]
         beside = energies[[0, -1]][cuts].max(axis=0, initial=0)
         return self.first + energies.argmax(axis=0), np.sqrt(beside / energies.max(axis=0))
@@ -238,23 +239,27 @@ class Stretch:
 
     def modes(self, motions: Motions) -> list[Mode]:
         """The motions as displacements, cell by cell."""
-        links = self.chain.links
-        face, piece = links.face, links.piece
-        starts = np.cumsum([len(block.poles) for block in self._blocks])[:-1]
-        amplitudes = np.split(np.dstack([_by_link(motions.faces), motions.modal]), starts)
-        private = np.vstack([x @ b.shapes for x, b in zip(amplitudes, self._blocks, strict=True)])
-        shared = motions.faces[:-1] * self.chain.face_scale[:face]
-        tables = links.by_cell(np.dstack([shared, private]).swapaxes(0, 1))
-        by_link = np.vstack([block.masses for block in self._blocks])
-        masses = np.delete(by_link, slice(face, 2 * face), axis=1)
-        masses[1:, :face] += by_link[:-1, face : 2 * face]
-        cells = np.arange(tables.shape[1]) + (self.first - 1) * links.span
-        real = slice(*np.searchsorted(cells, [0, piece.slots[0]]))
-        masses = links.by_cell(masses)[real]
-        return [
-            normalised_mode(piece, cells[real, None], masses, omega2, table[real])
-            for omega2, table in zip(motions.omega2.tolist(), tables, strict=True)
-        ]
+        piece, span = self.chain.links.piece, self.chain.links.span
+        amplitudes = np.dstack([_by_link(motions.faces), motions.modal])
+        shares = np.vstack([block.masses for block in self._blocks])
+        masses = (shares[:, 0] + np.pad(shares[:-1, 1], ((1, 0), (0, 0)))).reshape(
+            -1, piece.lattice.size
+        )
+        tables = np.empty((len(motions.omega2), *shares[:, 0].shape))
+        ends = np.cumsum([0, *(len(block.poles) for block in self._blocks)])
+        for block, start, stop in zip(self._blocks, ends, ends[1:], strict=False):
+            np.matmul(amplitudes[start:stop], block.shapes, out=tables.swapaxes(0, 1)[start:stop])
+        cells = np.arange(len(masses))[:, None] + (self.first - 1) * span
+        found = []
+        for omega2, table in zip(motions.omega2.tolist(), tables, strict=True):
+            # Most of a stretch stands still, and so do the links beyond the chain's ends.
+            sizes = np.abs(table).ravel()
+            moving = sizes >= STILL * sizes.max()
+            first, stop = moving.argmax(), len(moving) - moving[::-1].argmax()
+            kept = slice(first // masses.shape[1], -(-stop // masses.shape[1]))
+            by_cell = table.reshape(masses.shape)[kept]
+            found.append(normalised_mode(piece, cells[kept], masses[kept], omega2, by_cell))
+        return found
 
     def _dynamic_stiffness(self, omega2: Array) -> tuple[Array, Array]:
         """Each link's D(ω), and the diagonal of (Λ − ω²)⁻¹."""
@@ -267,10 +272,14 @@ class Stretch:
         dynamic -= receptances @ self._residues
         return dynamic.reshape(*dynamic.shape[:2], *self._mass.shape[1:]), receptances
 
-    def _mass_product(self, u: Array, eta: Array, other_u: Array, other_eta: Array) -> Array:
-        """Each link's part of xᵀMy, shape (links, motions)."""
-        on_faces = np.einsum("lmi,lmi->lm", _by_link(u) @ self._mass, _by_link(other_u))
-        return np.asarray(on_faces + np.einsum("lmi,lmi->lm", eta, other_eta))
+    def _energies(self, sides: Array, modal: Array) -> Array:
+        """Each link's part of xᵀMx, from the motion of its two faces and of its modes."""
+        return np.asarray(_dots(sides @ self._mass, sides) + _dots(modal, modal))
+
+
+def _dots(first: Array, second: Array) -> Array:
+    """The scalar product for each link and motion."""
+    return np.asarray(np.einsum("lmi,lmi->lm", first, second))
 
 
 def _by_link(faces: Array) -> Array:
