@@ -35,7 +35,7 @@ def spring_tag(name: str) -> str:
     return f"spring:{name}"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Dof:
     """One degree of freedom of a cell."""
 
@@ -90,7 +90,7 @@ class Lattice:
     period. A finite piece then ends on one more face."""
     assembled: bool = False
     """Whether the cell came as assembled matrices. Its elements are then no single springs or
-    masses, and its DOFs have no positions."""
+    masses, and its DOFs have positions only if the config gave them."""
     precision: float = 0.0
     """Relative rounding of the data, where they come from a file."""
     roundoff: float = ROUNDOFF
@@ -225,11 +225,24 @@ class Lattice:
         rows, columns, values = _joined(parts, 3)
         return from_triplets(rows, columns, values, self.size)
 
+    @cached_property
+    def images(self) -> tuple[Array, Array]:
+        """The offsets of an assembled cell's rows, and a mask (offsets, DOFs) of what each has."""
+        given = self.elements[0]
+        codes = given.offsets @ 2 ** np.arange(self.dimensions)
+        _, first, which = np.unique(codes, return_index=True, return_inverse=True)
+        has_image = np.zeros((len(first), self.size), dtype=bool)
+        has_image[which, given.dofs] = True
+        return given.offsets[first], has_image
+
+    @property
+    def own_elements(self) -> list[Element]:
+        """Those of an assembled cell that its matrices gave: all but a chain's bond."""
+        return [element for element in self.elements if not element.macro]
+
     def cut_free(self, kind: Kind) -> Matrix:
         """A term of an assembled cell as it was given, with all its faces."""
-        first, *others = (
-            e.matrices[kind] for e in self.elements if kind in e.matrices and not e.macro
-        )
+        first, *others = (e.matrices[kind] for e in self.own_elements if kind in e.matrices)
         return sum(others, first)
 
     @property

@@ -65,7 +65,7 @@ def normalised_mode(piece: Piece, cells: Array, masses: Array, omega2: float, ta
     """
     sizes = np.abs(table)
     largest = sizes.max()
-    sign = np.sign(table.flat[_first_peak(sizes.ravel())])
+    sign = np.sign(table.flat[first_peak(sizes.ravel())])
     if piece.whole_cells > WHOLE_SHAPE_CELLS:
         # A product of booleans is `any` along rows, and far quicker on short ones.
         kept = np.flatnonzero((sizes >= STILL * largest) @ np.ones(table.shape[1], dtype=bool))
@@ -73,12 +73,12 @@ def normalised_mode(piece: Piece, cells: Array, masses: Array, omega2: float, ta
     table = table / largest * sign
     energy = np.einsum("ij,ij->i", masses, table**2)
     last = piece.origin(np.array([piece.cells], dtype=int) - 1)[0]
-    peak = np.minimum(cells[_first_peak(energy)], last)
+    peak = np.minimum(cells[first_peak(energy)], last)
     participation = float(energy.sum() ** 2 / (energy @ energy))
     return Mode(omega2, cells, table, tuple(peak.tolist()), participation)
 
 
-def _first_peak(sizes: Array) -> int:
+def first_peak(sizes: Array) -> int:
     """The first of the places that tie for the largest."""
     return int((sizes >= (1 - TIE) * sizes.max()).argmax())
 
