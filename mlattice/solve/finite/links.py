@@ -49,10 +49,13 @@ def is_linkable(piece: Piece) -> bool:
 class Links:
     """A link's DOFs are ordered: its face, the next link's face, its private DOFs."""
 
-    def __init__(self, piece: Piece) -> None:
-        """Place each element in the link where it starts, and find the DOFs that links share."""
+    def __init__(self, piece: Piece, reaches: int = 1) -> None:
+        """Place each element in the link where it starts, and find the DOFs that links share.
+
+        A link has `reaches` times the fewest cells that no spring can jump over.
+        """
         self.piece = piece
-        self.span = piece.lattice.reach
+        self.span = reaches * piece.lattice.reach
         self.count = -(-piece.slots[0] // self.span) + 2
         self._width = self.span * piece.lattice.size
         self._placed: list[tuple[Element, int, Array]] = []
@@ -82,6 +85,12 @@ class Links:
         """The link that owns a DOF of the chain, and the DOF's row in it."""
         link, within = divmod(cell, self.span)
         return link + 1, int(self._place[within * self.piece.lattice.size + dof])
+
+    def by_cell(self, values: Array) -> Array:
+        """Values on a link's DOFs, cell by cell: shape (..., 2, DOFs), for it and the next link."""
+        spread = np.zeros((*values.shape[:-1], 2 * self._width))
+        spread[..., self._order] = values
+        return spread.reshape(*values.shape[:-1], 2, self._width)
 
     def matrices(self, numbers: Array) -> tuple[dict[Kind, Array], Array]:
         """The matrices of the distinct links among `numbers`, and which one each is."""
