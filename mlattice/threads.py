@@ -2,6 +2,10 @@
 
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
 
 ONE_THREAD = dict.fromkeys(
     (
@@ -30,3 +34,22 @@ def usable_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     limit = os.environ.get("OMP_NUM_THREADS", "")
     return max(1, min(cores or 1, int(limit))) if limit.isdecimal() else cores or 1
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Hold BLAS to one thread within the block.
+
+    NumPy and SciPy each bring a pool of threads. Work that goes from one to the other, on small
+    matrices, leaves each spinning on the cores that the other needs.
+    """
+    with _pools().limit(limits=1, user_api="blas"):
+        yield
+
+
+@cache
+def _pools() -> Any:
+    import scipy.linalg  # noqa: F401  (only a pool that is loaded can be found)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from mlattice.model.terms import Kind
-from mlattice.numerics.arrays import Array, diagonal, real_if_exact
-from mlattice.numerics.matrices import Matrix, dense
+from mlattice.numerics.arrays import Array, diagonal, real_if_exact, real_times
+from mlattice.numerics.matrices import DENSE_ROWS, Matrix, dense
 
 UNTHREADED_PRODUCT = 2**18
 """The multiply-adds of the largest matrix product for which BLAS starts no threads."""
@@ -61,19 +61,12 @@ class Blocks:
         return sum(others, first)
 
     def times(self, kind: Kind, weights: Array, vectors: Array) -> Array:
-        """Σ_r weights[m, r]·A_r times vectors[m], for each m. A sparse period stays sparse."""
-        matrices = self.matrices[kind]
-        if isinstance(matrices[0], np.ndarray):
-            return np.asarray(bloch_sum(weights, self.stacks[kind]) @ vectors)
-        return np.array(
-            [
-                sum(
-                    weight * (matrix @ columns)
-                    for weight, matrix in zip(row, matrices, strict=True)
-                )
-                for row, columns in zip(weights, vectors, strict=True)
-            ]
-        )
+        """Σ_r weights[..., m, r]·A_r times vectors[m], for each m. A large sum is not formed."""
+        if self.size <= DENSE_ROWS:
+            sums = bloch_sum(weights.reshape(-1, weights.shape[-1]), self.stacks[kind])
+            return np.asarray(sums.reshape(*weights.shape[:-1], self.size, self.size) @ vectors)
+        forces = [[real_times(matrix, each) for matrix in self.matrices[kind]] for each in vectors]
+        return np.asarray(np.einsum("...mr,mrij->...mij", weights, np.array(forces), optimize=True))
 
 
 def bloch_sum(weights: Array, stack: Array) -> Array:

@@ -62,3 +62,10 @@ def clusters(ascending: Array, tolerance: float | Array) -> list[slice]:
 def real_if_exact(values: Array) -> Array:
     """Drop an imaginary part that is exactly zero: real arithmetic is four times as fast."""
     return values if values.imag.any() else values.real
+
+
+def real_times(matrix: Any, columns: Array) -> Array:
+    """A real matrix times columns that may be complex, with no complex copy of the matrix."""
+    if not np.iscomplexobj(columns):
+        return np.asarray(matrix @ columns)
+    return np.asarray(matrix @ np.ascontiguousarray(columns).view(float)).view(complex)

@@ -52,7 +52,7 @@ class Dissection:
 def dissect(pattern: Sparse, kept: Array) -> Dissection:
     """The fronts that eliminate all rows of a symmetric pattern but `kept`, which end the order."""
     eliminated = np.setdiff1d(np.arange(pattern.shape[0]), kept)
-    eliminated = eliminated[_separators_last(pattern[eliminated][:, eliminated])]
+    eliminated = eliminated[separators_last(pattern[eliminated][:, eliminated])]
     owners, parents = _grouped(_elimination_tree(pattern[eliminated][:, eliminated]))
     order = np.r_[eliminated[np.argsort(owners, kind="stable")], kept]
     ordered = pattern[order][:, order]
@@ -69,7 +69,7 @@ def dissect(pattern: Sparse, kept: Array) -> Dissection:
     return Dissection(order, fronts, len(kept))
 
 
-def _separators_last(pattern: Sparse) -> Array:
+def separators_last(pattern: Sparse) -> Array:
     """METIS's order of the rows. It is the same in every run."""
     graph = sparse.triu(pattern, 1, "csr")
     if pattern.shape[0] <= LEAF_ROWS or not graph.nnz:

@@ -1,7 +1,7 @@
 """Sparse LU factorisations."""
 
-import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from mlattice.numerics.arrays import Array, Sparse
+from mlattice.numerics.dissection import separators_last
 from mlattice.numerics.tolerances import EPS
 
 Solve = Callable[[Array], Array]
@@ -23,9 +24,9 @@ PIVOT_THRESHOLD = 1e-3
 and bounds the growth of round-off."""
 
 
-SOLID_FILL = 250
-"""Past so many entries of L a row, as in a solid, the minimum-degree order falls behind nested
-dissection. It does so as the square root, by a fit to meshes of up to 28,000 rows."""
+MESH_ROWS, MESH_ENTRIES, NODE_ROWS = 3000, 12, 8
+"""A matrix is a mesh's if it has so many rows, so many entries in each, and no more rows to a node.
+Nested dissection then factors two or more times quicker than the minimum-degree order does."""
 
 
 def pivoted_solver(matrix: Sparse, scale: Array) -> Solve:
@@ -75,17 +76,42 @@ def block_tridiagonal_solve(diagonal: Array, above: Array, loads: Array) -> Arra
     return np.asarray(solution.reshape(systems, blocks, size).swapaxes(0, 1))
 
 
-def sparse_lu(matrix: Sparse, pivot_threshold: float) -> Sparse:
-    """SuperLU in a symmetric minimum-degree order. Raises LinAlgError if A is exactly singular."""
+@dataclass(frozen=True, eq=False)
+class SparseFactors:
+    """SuperLU's factors of a matrix whose rows and columns were put in this order."""
+
+    lu: Sparse
+    order: Array
+
+    def solve(self, loads: Array) -> Array:
+        """A⁻¹ times the columns."""
+        solution = np.empty_like(loads)
+        solution[self.order] = self.lu.solve(loads[self.order])
+        return solution
+
+
+def sparse_lu(matrix: Sparse, pivot_threshold: float) -> SparseFactors:
+    """SuperLU in a symmetric order. Raises LinAlgError if A is exactly singular."""
+    matrix = sparse.csc_array(matrix)
+    order, ordering = np.arange(matrix.shape[0]), "MMD_AT_PLUS_A"
+    if _is_mesh(matrix):
+        order, ordering = separators_last(abs(matrix) + abs(matrix.T)), "NATURAL"
+        matrix = matrix[order][:, order]
     try:
-        return splu(
-            sparse.csc_array(matrix),
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=pivot_threshold,
-            options={"SymmetricMode": True, "Equil": False},
-        )
+        options = {"SymmetricMode": True, "Equil": False}
+        return SparseFactors(splu(matrix, ordering, pivot_threshold, options=options), order)
     except RuntimeError as error:
         raise np.linalg.LinAlgError from error
+
+
+def _is_mesh(matrix: Sparse) -> bool:
+    """Columns in a run that start in one row, and are as long, are taken for those of one node."""
+    size = matrix.shape[0]
+    if size < MESH_ROWS or matrix.nnz < MESH_ENTRIES * size:
+        return False
+    starts = matrix.indices[np.minimum(matrix.indptr[:-1], matrix.nnz - 1)]
+    nodes = np.count_nonzero(np.diff(starts) | np.diff(matrix.indptr, 2))
+    return bool(size <= NODE_ROWS * nodes)
 
 
 def estimated_fill(matrix: Sparse) -> float:
@@ -110,4 +136,4 @@ def estimated_fill(matrix: Sparse) -> float:
         kept: Array = max(first & ~separator, ~first & ~separator, key=np.sum)
         parts *= (len(part) - size) / int(kept.sum())
         part = part[kept]
-    return fill * max(1.0, math.sqrt(fill / graph.shape[0] / SOLID_FILL))
+    return fill

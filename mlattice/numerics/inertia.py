@@ -72,7 +72,7 @@ def sparse_inertia(matrix: Sparse, scale: Array) -> tuple[int, float]:
     if not len(scale):
         return 0, 1.0
     try:
-        factors = sparse_lu(scaled(matrix, scale), pivot_threshold=0.0)
+        factors = sparse_lu(scaled(matrix, scale), pivot_threshold=0.0).lu
     except np.linalg.LinAlgError:
         return 0, np.inf
     pivots = factors.U.diagonal().real

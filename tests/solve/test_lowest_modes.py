@@ -120,7 +120,7 @@ def test_the_count_finds_a_mode_that_lanczos_missed(monkeypatch):
 def test_the_fill_of_a_mesh_is_foreseen_within_a_factor_of_two(divisions):
     mesh = block(*divisions)
     matrix = mesh.stiffness + mesh.mass
-    assert 0.5 < estimated_fill(matrix) / sparse_lu(matrix, 0.0).L.nnz < 2
+    assert 0.5 < estimated_fill(matrix) / sparse_lu(matrix, 0.0).lu.L.nnz < 2
 
 
 def test_the_memory_of_a_meshed_piece_is_that_of_one_mesh_of_its_size():
@@ -131,6 +131,6 @@ def test_the_memory_of_a_meshed_piece_is_that_of_one_mesh_of_its_size():
     pairing = Pairing.of_faces(len(dofs), left, right)
     lattice = element_period(matrices, dofs, pairing, np.ones((1, 1)), split=False)
     # L and U, and SciPy's copies of both, at 12 bytes an entry.
-    factors = 48 * sparse_lu(whole.stiffness + whole.mass, 0.0).L.nnz
+    factors = 48 * sparse_lu(whole.stiffness + whole.mass, 0.0).lu.L.nnz
     for piece in (Piece(lattice, (4,), ((0.0, 0.0),)), lone(whole.stiffness, whole.mass)):
         assert factors < factor_bytes(piece) < 3 * factors

@@ -6,9 +6,13 @@ from typing import Any
 import numpy as np
 
 from mlattice.model.lattice import Lattice
+from mlattice.model.network import AXES
 from mlattice.numerics.arrays import Array
 from mlattice.report.serial import Columns
 from mlattice.solve.finite.shapes import Mode
+
+MOST_COLUMNS = 5000
+"""DOFs of a cell up to which each has a column."""
 
 
 def cell_columns(cells: Array) -> dict[str, Any]:
@@ -19,7 +23,12 @@ def cell_columns(cells: Array) -> dict[str, Any]:
 
 
 def mode_shapes(lattice: Lattice, modes: Sequence[Mode], first: int = 1) -> Columns:
-    """One row for each mode and cell, and one column for each DOF of a cell."""
+    """One row for each mode and cell, and one column for each DOF of a cell.
+
+    A cell with more DOFs than a spreadsheet has room for gets a row for each instead.
+    """
+    if lattice.size > MOST_COLUMNS:
+        return _shapes_by_row(lattice, modes, first)
     cells = np.vstack([np.zeros((0, lattice.dimensions), dtype=int), *(m.cells for m in modes)])
     values = np.vstack([np.zeros((0, lattice.size)), *(mode.displacements for mode in modes)])
     return {
@@ -30,6 +39,23 @@ def mode_shapes(lattice: Lattice, modes: Sequence[Mode], first: int = 1) -> Colu
             for dof, column in zip(lattice.dofs, values.T, strict=True)
         },
     }
+
+
+def _shapes_by_row(lattice: Lattice, modes: Sequence[Mode], first: int) -> Columns:
+    cells = np.unique(np.vstack([m.cells for m in modes] or [np.zeros((0, 1), dtype=int)]), axis=0)
+    slots = {cell: slot for slot, cell in enumerate(map(tuple, cells.tolist()))}
+    columns = cell_columns(np.repeat(cells, lattice.size, axis=0))
+    columns["dof"] = [dof.name for dof in lattice.dofs] * len(cells)
+    for axis, places in zip(AXES, lattice.positions.T, strict=False):
+        shifts = (
+            cells @ lattice.vectors[:, AXES.index(axis)] if lattice.dimensions else 0 * cells.sum(1)
+        )
+        columns[f"{axis} (length)"] = (shifts[:, None] + places).ravel()
+    for number, mode in enumerate(modes, first):
+        table = np.zeros((len(cells), lattice.size))
+        table[[slots[tuple(cell)] for cell in mode.cells.tolist()]] = mode.displacements
+        columns[f"mode_{number} (relative)"] = table.ravel()
+    return columns
 
 
 def peak_columns(lattice: Lattice, modes: Sequence[Mode]) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Around the work of every analysis: what it needs of a design, and how its failures read."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +13,11 @@ from mlattice.config.solvable import require_solvable
 from mlattice.errors import InputError, Problem, SelfCheckError
 from mlattice.model.lattice import Lattice
 from mlattice.numerics.dense_eigen import Unstable
+from mlattice.solve.bloch.choice import LARGE_PERIOD, is_limited
+from mlattice.threads import one_thread
+
+THREADED_FACES = 1500
+"""From so many outer DOFs on, as in a solid, a reduction's products are worth several threads."""
 
 
 @contextmanager
@@ -50,7 +55,7 @@ def unmet_need(design: Design, command: str, needs: Needs) -> InputError | None:
 @contextmanager
 def guarded(design: Design) -> Iterator[None]:
     """Turn the solvers' failures into an InputError at the config's line, or a SelfCheckError."""
-    with design.blamed():
+    with design.blamed(), one_thread() if _has_small_products(design) else nullcontext():
         try:
             yield
         except Unstable as error:
@@ -59,6 +64,17 @@ def guarded(design: Design) -> Iterator[None]:
             raise InputError(Problem(cause, fix, ("cell",))) from None
         except np.linalg.LinAlgError as error:
             raise SelfCheckError(f"a matrix factorisation failed: {error}") from error
+
+
+def _has_small_products(design: Design) -> bool:
+    """Whether a large cell is solved for a few bands, and has faces too small to share out."""
+    lattice = design.lattice
+    if lattice.size <= LARGE_PERIOD or not lattice.shared_faces:
+        return False
+    few = is_limited(lattice) or any(
+        "lowest" in design.data.get(name, ()) for name in design.tables
+    )
+    return few and bool((~lattice.inner).sum() < THREADED_FACES)
 
 
 @contextmanager

@@ -115,15 +115,23 @@ class EffectiveMass(DesignResult):
     def listings(self) -> list[Listing]:
         unit = self.frequency_unit
         distinct = self.tied or len(self.mass_tensor.directions) != len(self.dofs)
-        whole = facts(
+        of_matrix = [
             ("Outer DOFs", self.dofs),
             ("Static mass", self.static_mass),
             ("Static stiffness", self.static_stiffness if self.static_stiffness.any() else None),
             (f"Poles ({unit.symbol})", self.poles),
+        ]
+        # A large mesh's M_eff is its tensor.
+        only_tensor = (
+            self.curves.cell.lattice.size < self.design.lattice.size
+            and self.design.lattice.shared_faces
+        )
+        whole = facts(
+            *(() if only_tensor else of_matrix),
             (f"Hidden modes ({unit.symbol})", self.hidden_modes),
             ("Method", self.method.replace("all", "momentum, action and condensation")),
             ("Largest difference", brief_error(self.method_difference)),
-            title="Whole matrix" if distinct else "",
+            title="Whole matrix" if distinct and not only_tensor else "",
         )
         listings = [self.mass_tensor.listing(unit), whole] if distinct else [whole]
         if self.inertial_ranges is not None:
@@ -137,6 +145,7 @@ class EffectiveMass(DesignResult):
                 [listings[0], negative, whole] if self.tied else [*listings, negative, proved]
             )
         labels = _TENSOR_LABELS | _LABELS if distinct else _LABELS
+        labels = _TENSOR_LABELS if only_tensor else labels
         for point in self.at:
             entries, title = point.as_summary(), f"At {shown(point.frequency)} ({unit.symbol})"
             listings.append(

@@ -125,6 +125,11 @@ def dmig_cards(source: DataFile, text: str) -> tuple[list[Card], list[str]]:
     return [card for card in cards if card.is_dmig], notes
 
 
+def all_cards(source: DataFile, text: str) -> list[Card]:
+    """Every card before ENDDATA, with its continuations and those of included files."""
+    return _joined(_until_enddata(_lines(source, text, [source.path.resolve()], 0)))
+
+
 def _lines(source: DataFile, text: str, opened: list[Path], depth: int) -> Iterator[Line]:
     """The lines that hold something, with each INCLUDE replaced by the lines of its file."""
     rows = _rows(text)

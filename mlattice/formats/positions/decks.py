@@ -98,8 +98,7 @@ def _abaqus_lines(source: DataFile, text: str, depth: int) -> Iterator[tuple[Dat
 def read_nastran(source: DataFile, text: str) -> Places:
     """The GRID cards: ID, CP, X1, X2, X3 and CD, of which CP and CD name coordinate systems."""
     nodes = _Nodes()
-    lines = bulk_data._until_enddata(bulk_data._lines(source, text, [source.path.resolve()], 0))
-    for card in bulk_data._joined(lines):
+    for card in bulk_data.all_cards(source, text):
         first, fields = card.lines[0], [*card.fields, "", ""]
         if first.key.startswith("="):
             raise first.error("cards that are replicated with = are not read", AS_TABLE)

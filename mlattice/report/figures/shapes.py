@@ -3,12 +3,14 @@
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
 from mlattice.model.lattice import Dof, Lattice
 from mlattice.model.network import AXES
+from mlattice.model.sampling import spread_dofs
 from mlattice.numerics.arrays import Array
 from mlattice.report.figures.style import COLOURS, GREY, INK, LINES, literal
 
@@ -16,10 +18,14 @@ VISIBLE = 0.004
 """The part of a shape that moves less than this fraction of its peak is cropped away."""
 
 MOST_CURVES = 4
-MOST_NODES = 20_000
+MOST_NODES, MOST_DOFS = 20_000, 5000
 
 MOST_DETAILED = 1000
 """Cells up to which springs and arrows are drawn."""
+
+FEWEST_DOFS, MESH_STRETCH, MESH_INK = 60, 0.08, 16_000
+"""Of a mesh: the DOFs that are drawn of each cell at the least, the largest displacement as a share
+of the cell, and the area of all its dots in square points."""
 
 OBLIQUE = np.array([[1.0, 0.0], [0.42, 0.3], [0.0, 1.0]])
 """How x, y and z are drawn on paper."""
@@ -33,13 +39,15 @@ def on_paper(points: Array) -> Array:
 
 def is_spatial(lattice: Lattice) -> bool:
     """Whether shapes are drawn on the lattice itself, not as curves."""
-    placed = lattice.coordinates > 1
+    placed = lattice.positions.shape[1] > 1
     return lattice.dimensions > 1 or (placed and lattice.dimensions == 0)
 
 
 def plot_shape(axes: Axes, lattice: Lattice, cells: Array, displacements: Array) -> None:
     """`displacements` is (cell, DOF), real, with a peak of about 1."""
-    if is_spatial(lattice):
+    if is_spatial(lattice) and lattice.assembled:
+        _on_mesh(axes, lattice, cells, displacements)
+    elif is_spatial(lattice):
         _on_lattice(axes, lattice, cells, displacements)
     elif lattice.dimensions == 1:
         _along_chain(axes, lattice, cells[:, 0] + 1, displacements)
@@ -89,11 +97,12 @@ def _along_chain(axes: Axes, lattice: Lattice, cells: Array, displacements: Arra
 
 
 def _by_dof(axes: Axes, lattice: Lattice, displacements: Array) -> None:
-    places = np.arange(1, lattice.size + 1)
+    places, drawn = np.arange(1, lattice.size + 1), np.zeros(lattice.size, dtype=bool)
+    drawn[spread_dofs(lattice, MOST_DOFS)] = True
     axes.axhline(0, color=GREY, linewidth=0.5)
     for name, mask, colour in (
-        ("outer", ~lattice.inner, COLOURS[0]),
-        ("inner", lattice.inner, COLOURS[2]),
+        ("outer", drawn & ~lattice.inner, COLOURS[0]),
+        ("inner", drawn & lattice.inner, COLOURS[2]),
     ):
         if mask.any():
             axes.vlines(places[mask], 0, displacements[mask], color=colour, linewidth=0.8)
@@ -129,6 +138,40 @@ def _on_lattice(axes: Axes, lattice: Lattice, cells: Array, displacements: Array
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.08)
     if places.shape[1] == 3:
+        axes.set(xticks=[], yticks=[])
+
+
+def _on_mesh(axes: Axes, lattice: Lattice, cells: Array, displacements: Array) -> None:
+    """An even sample of the mesh's points, displaced, and darker where they move more."""
+    sizes = np.abs(displacements).max(axis=1)
+    moving = cells[sizes > min(0.03, sizes.max() / 2)] if sizes.any() else cells
+    near = ((cells >= moving.min(axis=0) - 1) & (cells <= moving.max(axis=0) + 1)).all(axis=1)
+    kept = np.flatnonzero(near & (sizes > 0))
+    dofs = spread_dofs(lattice, max(FEWEST_DOFS, 2 * MOST_NODES // max(1, len(kept))))
+    places, point = np.unique(lattice.positions[dofs], axis=0, return_inverse=True)
+    along = np.array([[lattice.dofs[dof].axis == axis for axis in AXES] for dof in dofs])
+    # Rotations show nothing beside translations, but stand in where there are none.
+    along[:, -1] |= not along.any()
+    motion = np.zeros((len(places), len(kept), len(AXES)))
+    np.add.at(
+        motion, point.ravel(), displacements[np.ix_(kept, dofs)].T[..., None] * along[:, None]
+    )
+    size, width = np.linalg.norm(motion, axis=2), places.shape[1]
+    origins = cells[kept] @ lattice.vectors if lattice.dimensions else 0
+    # The faces that end a piece have no points behind them.
+    present = size > 0 if lattice.dimensions else np.ones(size.shape, dtype=bool)
+    stretch = MESH_STRETCH * np.ptp(places, axis=0).max() / (size.max() or 1.0)
+    where = on_paper((places[:, None] + origins + stretch * motion[..., :width])[present])
+    order, shade = np.argsort(size[present]), size[present] / (size.max() or 1.0)
+    area = float(np.clip(MESH_INK / len(where), 0.3, 12))
+    axes.scatter(
+        where[order, 0], where[order, 1], area, shade[order], cmap="viridis_r", vmin=0, vmax=1, lw=0
+    )
+    for label, level in (("still", 0.0), ("moves most", 1.0)):
+        axes.plot([], [], "o", color=colormaps["viridis_r"](level), ms=4, label=label)
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.locator_params(nbins=4)
+    if width == 3:
         axes.set(xticks=[], yticks=[])
 
 
@@ -173,7 +216,7 @@ def _springs(axes: Axes, lattice: Lattice, origins: Array, places: Array) -> Non
 def label_shape(axes: Axes, lattice: Lattice, *, x: bool, y: bool) -> None:
     if not is_spatial(lattice):
         names = ("Cell" if lattice.dimensions else "DOF", "Displacement")
-    elif lattice.coordinates == 3:
+    elif lattice.positions.shape[1] == 3:
         names = ("x, with y receding", "z")
     else:
         names = ("x (length)", "y (length)")

@@ -124,12 +124,10 @@ def follow_branches(shapes: Array, last: Array) -> Array:
 
 def _force_slopes(spectrum: Spectrum, q: Array, vectors: Array, omega2: Array) -> Array:
     """(∂K/∂k − ω² ∂M/∂k) x for each mode, shape (Cartesian axis, q, DOF, band)."""
-    blocks, slopes = spectrum.blocks, []
-    for distances in (blocks.offsets @ spectrum.lattice.vectors).T:
-        weights = 1j * blocks.phases(q) * distances
-        elastic, inertial = (blocks.times(kind, weights, vectors) for kind in CONSERVATIVE)
-        slopes.append(elastic - inertial * omega2[:, None])
-    return np.array(slopes)
+    blocks = spectrum.blocks
+    weights = 1j * blocks.phases(q) * (blocks.offsets @ spectrum.lattice.vectors).T[:, None]
+    elastic, inertial = (blocks.times(kind, weights, vectors) for kind in CONSERVATIVE)
+    return np.asarray(elastic - inertial * omega2[:, None])
 
 
 def _split(spectrum: Spectrum, block: Array, splitting: Array, noise: float) -> Array:

@@ -16,7 +16,7 @@ from scipy.linalg import block_diag, cholesky, solve_triangular
 from mlattice.model.lattice import Dof, Lattice
 from mlattice.model.matrix_cell import elements_of
 from mlattice.model.terms import TERMS, Kind
-from mlattice.numerics.arrays import Array, chunks
+from mlattice.numerics.arrays import Array, chunks, real_times
 from mlattice.numerics.dense_eigen import Eigenmodes, weighted_eigh
 from mlattice.numerics.tolerances import TINY
 from mlattice.solve.synthesis.substructure import (
@@ -290,13 +290,6 @@ class Basis:
         softest = np.linalg.solve(stiffness + supports, mass.sum(axis=1))
         gross_energy, kinetic = stiffness.diagonal() @ softest**2, softest @ mass @ softest
         return float(np.clip(zero * kinetic / max(gross_energy, TINY), least, COARSEST_ROUNDOFF))
-
-
-def real_times(matrix: Array, columns: Array) -> Array:
-    """A real matrix times columns that may be complex, with no complex copy of the matrix."""
-    if not np.iscomplexobj(columns):
-        return np.asarray(matrix @ columns)
-    return np.asarray(matrix @ np.ascontiguousarray(columns).view(float)).view(complex)
 
 
 def _coordinate(number: int, *, inner: bool = False) -> Dof:

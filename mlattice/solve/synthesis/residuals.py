@@ -16,9 +16,9 @@ from scipy.linalg import solve_triangular
 
 from mlattice.errors import SelfCheckError
 from mlattice.model.terms import TERMS, Kind
-from mlattice.numerics.arrays import Array, adjoint, real_if_exact
+from mlattice.numerics.arrays import Array, adjoint, real_if_exact, real_times
 from mlattice.progress import advance, listening
-from mlattice.solve.synthesis.basis import Basis, real_times
+from mlattice.solve.synthesis.basis import Basis
 
 Share = Callable[[Array], Array]
 

@@ -76,6 +76,7 @@ class Substructure:
             self.stiffness_diagonal == 0
         )
         self._dynamic: tuple[float, int, Array] | None = None
+        self._counts: dict[tuple[float, ...], int] = {}
         self.require_room(0)
 
     def require_room(self, modes: int, *, columns: int = 0) -> None:
@@ -181,11 +182,14 @@ class Substructure:
         It has the clamped modes, plus the negative eigenvalues of PᴴS(ω)P, where S is the
         boundary's dynamic stiffness and P ties its images together.
         """
+        if (omega2, *q) in self._counts:
+            return self._counts[omega2, *q]
         clamped, dynamic = self._condensed_at(omega2)
         tie = self._tie(bloch_factors(q))
         sizes = abs(tie).T @ (self.sizes + omega2 * self.mass_diagonal)[self.inner_size :]
         tied = tie.T @ np.ascontiguousarray((tie.conj().T @ dynamic).T)
-        return clamped + hermitian_inertia(scaled(tied, unit_scaling(sizes)))
+        self._counts[omega2, *q] = clamped + hermitian_inertia(scaled(tied, unit_scaling(sizes)))
+        return self._counts[omega2, *q]
 
     def _condensed_at(self, omega2: float) -> tuple[int, Array]:
         """The clamped modes below ω², and S(ω). The last is kept, since wavevectors share it."""

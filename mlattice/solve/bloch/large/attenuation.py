@@ -4,12 +4,12 @@ import numpy as np
 
 from mlattice.model.lattice import Lattice
 from mlattice.model.terms import dynamic_stiffness
-from mlattice.numerics.arrays import Array, equilibration, scaled
+from mlattice.numerics.arrays import Array, equilibration, real_times, scaled
 from mlattice.numerics.tolerances import CLEAR_OF_ZERO
 from mlattice.solve.bloch.large.synthesis import SynthesisSpectrum
 from mlattice.solve.bloch.polynomial import wave_polynomial
 from mlattice.solve.bloch.spectrum import FINISHED_ERROR, PATH_ERROR, Spectrum
-from mlattice.solve.synthesis.basis import Basis, real_times
+from mlattice.solve.synthesis.basis import Basis
 from mlattice.solve.synthesis.residuals import Motions, Residuals, refined
 
 CHECKED_SHARES = np.array([0.0413, 0.1571, 0.3137, 0.4719, 0.6331, 0.8147, 0.9871])

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 HEADROOM = 1.1
 """Modes are counted this factor in ω² above the highest band, and are accurate as far again."""
 
+NEAR = 0.02
+"""On a path, a band within this share of the last one is judged too, since it may be that one."""
+
 NEIGHBOURING = 4 * PATH_ERROR
 """A band this close to one that is finished, in ω², may turn out to be it, and is finished too."""
 
@@ -65,6 +68,12 @@ class WaveJudge:
         """The modes at each wavevector, once the level is above the highest band and near it."""
         spectrum = self.spectrum
         modes = [spectrum.modes_below(point) for point in self.q]
+        if not self.whole_zone and self.finishing is None:
+            # The bands above those of a path were trained, and nothing is counted here.
+            modes = [
+                each.only(each.values <= (1 + NEAR) * each.values[: spectrum.count][-1])
+                for each in modes
+            ]
         top = max(float(found.values[: spectrum.count].max(initial=0)) for found in modes)
         level = max(HEADROOM * top, CLEAR_OF_ZERO * spectrum.zero)
         if top < spectrum.level and not (self.whole_zone and spectrum.level > HEADROOM * level):

@@ -13,7 +13,7 @@ from scipy.linalg import cho_factor, cho_solve, eigh
 
 from mlattice.errors import SelfCheckError
 from mlattice.model.terms import Kind
-from mlattice.numerics.arrays import Array
+from mlattice.numerics.arrays import Array, real_times
 from mlattice.numerics.dense_eigen import Eigenmodes, Unstable, zero_below
 from mlattice.numerics.factor import Solve
 from mlattice.numerics.tolerances import HUGE, MASSLESS, ROUNDOFF
@@ -23,7 +23,7 @@ from mlattice.solve.bloch.large.lowest import SOLVER_ERROR, LowestSpectrum
 from mlattice.solve.bloch.large.sparse import bands_below
 from mlattice.solve.bloch.spectrum import FINISHED_ERROR, PATH_ERROR
 from mlattice.solve.bloch.zone import fold
-from mlattice.solve.synthesis.basis import Basis, real_times
+from mlattice.solve.synthesis.basis import Basis
 from mlattice.solve.synthesis.residuals import Motions, refined
 from mlattice.solve.synthesis.substructure import Substructure, bloch_factors
 

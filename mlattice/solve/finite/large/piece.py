@@ -16,11 +16,11 @@ from mlattice.model.lattice import Lattice
 from mlattice.model.piece import Piece, merge_spans, span_members
 from mlattice.model.sampling import spread_dofs
 from mlattice.model.terms import CONSERVATIVE, TERMS, Kind
-from mlattice.numerics.arrays import Array, real_if_exact
+from mlattice.numerics.arrays import Array, real_if_exact, real_times
 from mlattice.numerics.tolerances import HUGE, TINY
 from mlattice.solve.finite.drive import Drive, Point
 from mlattice.solve.finite.shapes import Mode, first_peak
-from mlattice.solve.synthesis.basis import Basis, real_times
+from mlattice.solve.synthesis.basis import Basis
 from mlattice.solve.synthesis.residuals import Motions
 
 DRAWN_DOFS = 1200
