@@ -14,6 +14,7 @@ import tomli_w
 import mlattice
 
 CONFIGS = Path(__file__).parents[1] / "configs"
+sys.path.append(str(CONFIGS.parent / "tests"))  # for its finite-element meshes
 COMMAND = str(Path(sys.executable).with_name("mlattice"))
 
 _FOLDER = tempfile.TemporaryDirectory(prefix="mlattice-bench-")

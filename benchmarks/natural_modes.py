@@ -1,16 +1,12 @@
 """The lowest natural modes of a large finite-element mesh, against SciPy."""
 
-import sys
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
 import mlattice
 
-from harness import CONFIGS, SCRATCH, peak_mb, relative_difference, timed
-
-sys.path.append(str(CONFIGS.parent / "tests"))
+from harness import SCRATCH, peak_mb, relative_difference, timed
 from meshes import coated
 
 LOWEST, RIGID = 10, 3

@@ -1,7 +1,8 @@
 """Measure each piece of work beside its peer, and print a Markdown table.
 
-`python benchmarks/run.py [NAME...]` runs the named rows, or all. The exit status is 1 if a row's
-two answers differ. A missed target is printed, and fails nothing: timings are too noisy for that.
+`python benchmarks/run.py [NAME...]` runs the named rows, or all but the long ones. The exit status
+is 1 if a row's two answers differ. A missed target is printed, and fails nothing: timings are too
+noisy for that.
 """
 
 import sys
@@ -11,6 +12,7 @@ from functools import partial
 
 import frequencies
 import gap_modes
+import large_cells
 import natural_modes
 import numerics
 import reading
@@ -27,9 +29,17 @@ class Row:
     """The least ratio of the peer's time to ours. Below 1, we may be that much slower."""
     agreement: float = 1e-10
     most_mb: float = float("inf")
+    long: bool = False
+    """Whether it takes so many minutes that it runs only by name."""
 
 
 ROWS = [
+    Row("mesh", large_cells.path, 25, agreement=1e-4, most_mb=2048),
+    Row("mesh", large_cells.whole_command, 10, agreement=1e-8, most_mb=2048),
+    Row("mesh", large_cells.finer_mesh, 1 / 5, agreement=1e-4),
+    Row("solid", partial(large_cells.path, 18, 3, (90,)), 8, agreement=1e-4, long=True),
+    Row("period", large_cells.small_period, 1, agreement=1e-4),
+    Row("tensor", large_cells.mass_tensor, 50, agreement=1e-6),
     Row("gap-modes", gap_modes.against_eigsh, 30),
     Row("billion", gap_modes.billion_cells, 1 / 2, most_mb=300),
     Row("disorder", gap_modes.disorder, 5),
@@ -49,6 +59,7 @@ ROWS = [
         for measure in (
             numerics.small_eigenvalues,
             numerics.banded_solve,
+            large_cells.schur_complement,
             numerics.band_extremes,
             numerics.without_scipy_roots,
         )
@@ -66,7 +77,7 @@ def main(names):
     print("| work | time | peer | peer's time | ratio | target | peak MB | difference |")
     print("|---" * 8 + "|")
     agreed = True
-    for row in (row for row in ROWS if row.name in names or not names):
+    for row in (row for row in ROWS if row.name in names or not (names or row.long)):
         found = row.measure()
         ratio = found["peer_seconds"] / found["seconds"]
         met = ratio >= row.speed_up and found["peak_mb"] <= found.get("most_mb", row.most_mb)

@@ -11,6 +11,7 @@ Listener = Callable[[str, int, int], None]
 Item = TypeVar("Item")
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+_hinted: ContextVar[Callable[[str], None] | None] = ContextVar("hinted", default=None)
 
 
 @contextmanager
@@ -36,3 +37,19 @@ def tracked(task: str, items: Iterable[Item]) -> Iterator[Item]:
     for done, item in enumerate(steps, start=1):
         yield item
         advance(task, done, len(steps))
+
+
+@contextmanager
+def hinting(listener: Callable[[str], None] | None) -> Iterator[None]:
+    """Send hints to `listener` within the block."""
+    token = _hinted.set(listener)
+    try:
+        yield
+    finally:
+        _hinted.reset(token)
+
+
+def hint(advice: str) -> None:
+    """Say at once how the work ahead could be made shorter. A note would come only at its end."""
+    if (listener := _hinted.get()) is not None:
+        listener(advice)

@@ -13,7 +13,7 @@ import typer
 import mlattice
 from mlattice.config.overrides import parse_setting
 from mlattice.errors import InputError, SelfCheckError
-from mlattice.progress import listening
+from mlattice.progress import hinting, listening
 
 if TYPE_CHECKING:
     from mlattice.config.design import Design
@@ -44,7 +44,7 @@ class Run:
 
     def __call__(self, analyse: Callable[["Design"], Found]) -> Found:
         with failing_plainly():
-            with showing_progress(not self.quiet):
+            with showing_progress(not self.quiet), hinting(None if self.quiet else _say_hint):
                 design = mlattice.load(self.config, dict(map(parse_setting, self.settings or ())))
                 result = analyse(design)
                 written = result.write(self.folder, plot=not self.no_plot)
@@ -117,6 +117,10 @@ def showing_progress(wanted: bool) -> Iterator[None]:
 
         stack.enter_context(listening(update))
         yield
+
+
+def _say_hint(advice: str) -> None:
+    _say(f"hint: {advice}")
 
 
 def _say(message: str) -> None:

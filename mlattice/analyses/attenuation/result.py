@@ -20,7 +20,7 @@ from mlattice.solve.bloch.zone import reciprocal_vectors
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MANY_POINTS, FEW_POINTS, LARGE_PERIOD = 800, 200, 100
+MANY_POINTS, FEW_POINTS, FEW_POINTS_DOFS = 800, 200, 100
 """Of the grid by default: fewer past so many DOFs, since each takes a QZ solve."""
 
 
@@ -67,7 +67,7 @@ class Attenuation(MicrostructureResult):
         """Rows (frequency, wave from 1, phase, decay), for every wave over the range."""
         lattice, unit, table = self.design.lattice, self.frequency_unit, self.options
         points = table.points or (
-            MANY_POINTS if lattice.period.size <= LARGE_PERIOD else FEW_POINTS
+            MANY_POINTS if lattice.period.size <= FEW_POINTS_DOFS else FEW_POINTS
         )
         rows = []
         for frequency in tracked("frequencies", frequency_grid(table.range, self.range[1], points)):

@@ -77,7 +77,7 @@ def attenuation(
             WavesAt(f, [Wave(*row) for row in waves(unit.omega2(f)).tolist()])
             for f in frequencies.tolist()
         ]
-        micro = microstructure(spectrum, lattice, found.top.omega2)
+        micro = microstructure(spectrum, lattice, unit.omega2(span[1]))
     notes = micro.notes + _notes(design, found, gaps, asked)
     return Attenuation(
         design=design,

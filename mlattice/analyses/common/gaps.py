@@ -7,7 +7,13 @@ from typing import Any, Self
 import numpy as np
 
 from mlattice.analyses.common.analysis import Needs
-from mlattice.analyses.common.notes import faces_note, gap_notes, model_notes, undamped_note
+from mlattice.analyses.common.notes import (
+    faces_note,
+    gap_notes,
+    model_notes,
+    slow_hint,
+    undamped_note,
+)
 from mlattice.analyses.common.options import GapSearchTable
 from mlattice.analyses.common.result import Place, place
 from mlattice.analyses.common.running import analysing
@@ -16,6 +22,7 @@ from mlattice.config.problems import fault
 from mlattice.memory import require_memory
 from mlattice.model.lattice import Tag
 from mlattice.numerics.arrays import Array
+from mlattice.progress import hint
 from mlattice.report.console import Listing, brief_error, facts, shown
 from mlattice.report.marks import ends
 from mlattice.solve.bloch.choice import DEFAULT_BANDS, MOST_KEPT, is_limited, spectrum_of
@@ -92,6 +99,8 @@ def spectrum_for(
     lattice, highest = design.lattice, max([*at, *(span or ())], default=None)
     if lowest is None and span is None and is_limited(lattice):
         lowest = DEFAULT_BANDS
+    for note in slow_hint(lattice, lowest):
+        hint(note)
     up_to = None if highest is None else design.frequency_unit.omega2(highest)
     return spectrum_of(lattice, solver, lowest, up_to=up_to, kept=kept)
 

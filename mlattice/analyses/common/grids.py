@@ -8,10 +8,9 @@ import numpy as np
 from mlattice.config.design import Design
 from mlattice.config.problems import fault
 from mlattice.numerics.arrays import Array
-from mlattice.solve.bloch.choice import LARGE_PERIOD
 from mlattice.solve.bloch.gaps import Gaps
 from mlattice.solve.bloch.paths import default_path
-from mlattice.solve.bloch.spectrum import Spectrum
+from mlattice.solve.bloch.spectrum import LARGE_PERIOD, Spectrum
 from mlattice.solve.bloch.zone import Samples, ZonePath, sample_path
 
 if TYPE_CHECKING:

@@ -4,9 +4,9 @@ from mlattice.config.design import Design
 from mlattice.config.problems import plural
 from mlattice.config.solvable import accuracy_notes
 from mlattice.model.lattice import Lattice
-from mlattice.solve.bloch.choice import LARGE_PERIOD, is_limited
+from mlattice.solve.bloch.choice import is_limited
 from mlattice.solve.bloch.gaps import Gaps
-from mlattice.solve.bloch.spectrum import Spectrum
+from mlattice.solve.bloch.spectrum import LARGE_PERIOD, Spectrum
 from mlattice.solve.inventory import faces_mismatch
 from mlattice.units import Unit
 
@@ -48,8 +48,9 @@ def gap_notes(gaps: Gaps, unit: Unit) -> list[str]:
             "may be narrower than stated, or the top higher. Try a larger bands.grid."
         )
     elif not gaps.proved:
+        where = "In 2D and 3D" if gaps.spectrum.lattice.dimensions > 1 else "In so large a period"
         notes.append(
-            "In 2D and 3D the band edges are refined from a grid, and not proved: a very narrow "
+            f"{where} the band edges are refined from a grid, and not proved: a very narrow "
             "peak of a band could escape. A larger bands.grid tests that."
         )
     if gaps.closed:
@@ -62,18 +63,23 @@ def gap_notes(gaps: Gaps, unit: Unit) -> list[str]:
 
 def size_notes(lattice: Lattice, spectrum: Spectrum, *, chosen: bool) -> list[str]:
     """What a large cell gets by default, unless bands or a range were `chosen`."""
-    size = lattice.period.size
-    if is_limited(lattice):
-        note = (
-            f"The cell is large, with {size:,} DOFs, so its lowest {spectrum.count} bands are "
-            "solved by default. --lowest N or --range LO HI chooses others."
-        )
-        return [] if chosen else [note]
+    if not is_limited(lattice):
+        return slow_hint(lattice, spectrum.lowest)
     note = (
-        f"All {spectrum.count:,} bands of this large cell are solved, which is slow. "
+        f"The cell is large, with {lattice.period.size:,} DOFs, so its lowest {spectrum.count} "
+        "bands are solved by default. --lowest N or --range LO HI chooses others."
+    )
+    return [] if chosen or spectrum.complete else [note]
+
+
+def slow_hint(lattice: Lattice, lowest: int | None) -> list[str]:
+    """That a large cell has all its bands solved, though a few would take far less time."""
+    note = (
+        f"All bands of this period of {lattice.period.size:,} DOFs are solved, which is slow. "
         "--lowest N solves the lowest few in far less time."
     )
-    return [note] if size > LARGE_PERIOD and lattice.assembled and spectrum.complete else []
+    large = lattice.assembled and lattice.period.size > LARGE_PERIOD
+    return [note] if large and lowest is None and not is_limited(lattice) else []
 
 
 def piece_notes(

@@ -13,7 +13,8 @@ from mlattice.config.solvable import require_solvable
 from mlattice.errors import InputError, Problem, SelfCheckError
 from mlattice.model.lattice import Lattice
 from mlattice.numerics.dense_eigen import Unstable
-from mlattice.solve.bloch.choice import LARGE_PERIOD, is_limited
+from mlattice.solve.bloch.choice import is_limited
+from mlattice.solve.bloch.spectrum import LARGE_PERIOD
 from mlattice.threads import one_thread
 
 THREADED_FACES = 1500

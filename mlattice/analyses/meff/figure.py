@@ -81,7 +81,7 @@ def _tensor_top(result: EffectiveMass) -> float:
     unit, first = result.frequency_unit, (result.mass_tensor.negative or [])[:DRAWN_RANGES]
     omega2 = [unit.omega2(part.hi) for part in first if part.hi < np.inf]
     near = [end for end in omega2 if end <= DRAWN_SPREAD * omega2[0]]
-    return unit.value(2 * near[-1]) if near else result.top
+    return min(unit.value(2 * near[-1]), result.top) if near else result.top
 
 
 def _panels(

@@ -1,7 +1,6 @@
 """Running `meff`."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -15,13 +14,11 @@ from mlattice.analyses.meff.curves import MassCurves
 from mlattice.analyses.meff.points import masses_at
 from mlattice.analyses.meff.result import EffectiveMass, FrequencyRange, TensorFacts
 from mlattice.config.design import Design
-from mlattice.config.problems import fault
 from mlattice.memory import require_memory
 from mlattice.model.lattice import Lattice
 from mlattice.numerics.arrays import Array
-from mlattice.solve.bloch.choice import is_limited
 from mlattice.solve.effective.cell import CondensedCell
-from mlattice.solve.effective.condensing import condense
+from mlattice.solve.effective.choice import condensed_design
 from mlattice.solve.effective.directions import ties_outer_dofs
 from mlattice.solve.effective.negative import (
     NegativeRange,
@@ -34,8 +31,6 @@ from mlattice.solve.effective.tensor import (
     MOST_OUTER,
     CondensedDesign,
     cell_size,
-    has_few_outer,
-    mass_tensor,
 )
 from mlattice.solve.effective.values import at_pole, default_top, real_poles
 
@@ -113,36 +108,10 @@ def meff(
 
 def _condensed(design: Design, table: MeffTable) -> CondensedDesign:
     """The whole cell or, if that is large, a reduced one that covers the frequencies asked for."""
-    lattice, force = design.lattice, design.compiled.force
-    if not _is_reduced(lattice):
-        _require_few_outer(lattice)
-        cell = condense(lattice)
-        outer = np.ix_(~lattice.inner, ~lattice.inner)
-        return CondensedDesign(
-            cell, mass_tensor(cell), force, lattice.microstructure["mass"][outer]
-        )
-    from mlattice.solve.effective.large import reduced_cell  # these load SciPy
-    from mlattice.solve.synthesis.substructure import Substructure
-
-    unit = design.frequency_unit
+    lattice, unit = design.lattice, design.frequency_unit
     top = None if table.range is None else unit.omega2(table.range[1])
-    return reduced_cell(Substructure(lattice), top, unit.omega2(max(table.at, default=0.0)), force)
-
-
-def _is_reduced(lattice: Lattice) -> bool:
-    """Whether M_eff comes from a reduced cell, and is given up to some frequency only."""
-    many_outer = (~lattice.inner).sum() > MOST_OUTER
-    large = is_limited(replace(lattice, pattern=(1.0,))) or (lattice.shared_faces and many_outer)
-    return bool(large and has_few_outer(lattice))
-
-
-def _require_few_outer(lattice: Lattice) -> None:
-    if (outer := int((~lattice.inner).sum())) > MOST_OUTER:
-        cause = f"has {outer:,} outer DOFs, and M_eff is given for at most {MOST_OUTER}"
-        fix = "name the DOFs to keep, with outer = [...]"
-        if lattice.shared_faces:
-            fix = "name the rows' directions with cell.directions, to get the mass tensor"
-        raise fault(("cell",), cause, fix)
+    least = unit.omega2(max(table.at, default=0.0))
+    return condensed_design(lattice, design.compiled.force, top, least, most_outer=MOST_OUTER)
 
 
 def _route(table: MeffTable) -> Method:

@@ -11,6 +11,7 @@ from mlattice.analyses.common.batch import (
 )
 from mlattice.analyses.topology.result import Topology
 from mlattice.report.serial import Summary
+from mlattice.solve.bloch.spectrum import MOST_DENSE
 
 
 def _quantities(result: Topology) -> Summary:
@@ -27,4 +28,4 @@ HEADLINES = Headlines(
     plots=lambda design: ["gap_1_zak_phase"],
 )
 
-REGRESSION = Regression(_quantities)
+REGRESSION = Regression(_quantities, affordable=lambda design: design.lattice.size <= MOST_DENSE)

@@ -40,7 +40,13 @@ def topology(design: Design) -> Topology:
         lattices = [lattice, *(replace(lattice, pattern=pattern) for pattern in patterns)]
         lowest = gap_search(design).lowest if is_limited(lattice) else None
         spectra = [spectrum_of(each, "full", lowest) for each in lattices]
-        searches = [gaps_of(design, spectrum) for spectrum in spectra]
+        # A reduced cell finds the gaps far sooner, but its shapes are not symmetric to round-off.
+        quick = (
+            [spectrum_of(each, lowest=lowest) for each in lattices]
+            if spectra[0].sparse
+            else spectra
+        )
+        searches = [gaps_of(design, spectrum) for spectrum in quick]
         gaps = [_with_phases(s, found, unit) for s, found in zip(spectra, searches, strict=True)]
     notes = undamped_note(lattice, "the gaps and the phases")
     notes += [note for found in searches for note in gap_notes(found, unit)]
@@ -59,7 +65,7 @@ def topology(design: Design) -> Topology:
         sections=[
             SectionPhases(part.start + 1, g) for part, g in zip(sections, gaps[1:], strict=True)
         ],
-        spectra=spectra,
+        spectra=quick,
         notes=notes,
     )
 

@@ -5,9 +5,10 @@ from collections.abc import Collection
 import numpy as np
 
 from mlattice.model.lattice import Lattice
+from mlattice.solve.bloch.folding import unfolded
 from mlattice.solve.bloch.full import FullSpectrum
 from mlattice.solve.bloch.reduced import ReducedSpectrum
-from mlattice.solve.bloch.spectrum import Spectrum
+from mlattice.solve.bloch.spectrum import LARGE_PERIOD, MOST_DENSE, Spectrum
 
 BOTH_SOLVERS_DOFS = 24
 """In a period of up to this many DOFs, both solvers run by default."""
@@ -15,9 +16,6 @@ BOTH_SOLVERS_DOFS = 24
 COUNTS_PER_ROOT, COUNT_OVERHEAD = 30, 5000
 """Measured: the counts that a root takes, and the flops that NumPy's overhead for one is worth."""
 
-LARGE_PERIOD, MOST_DENSE = 300, 5000
-"""Past the first number of DOFs, all bands at a wavevector take a good part of a second. Past the
-second they are never solved."""
 
 DEFAULT_BANDS = 12
 """Of a large cell. They take in the first few gaps, and a mesh resolves few more."""
@@ -84,6 +82,8 @@ def _wants_few(lattice: Lattice, lowest: int | None, reduce: bool) -> bool:
     size = lattice.period.size
     if size > MOST_DENSE or size <= LARGE_PERIOD or not lattice.assembled:
         return size > MOST_DENSE
+    if unfolded(lattice) is not None:
+        return False  # its Dirac points take every band of the one-cell chain
     if lowest is None:
         return is_limited(lattice)
     # Lanczos needs room among the motions that have mass.

@@ -9,7 +9,7 @@ from mlattice.numerics.arrays import Array
 from mlattice.numerics.tolerances import HUGE
 from mlattice.solve.bloch.extremes import HIGH, LOW, SIGNS, Extremes
 from mlattice.solve.bloch.polynomial import wave_polynomial
-from mlattice.solve.bloch.spectrum import Spectrum
+from mlattice.solve.bloch.spectrum import MOST_DENSE, Spectrum
 from mlattice.solve.bloch.zone import ZonePath, fold, sample_zone
 
 MOST_PROOF_ROUNDS = 40
@@ -38,7 +38,7 @@ MESH_GRID = 8
 MOST_GRID_FACTOR = 4
 """The most that long springs refine a 2D grid, whose cost goes with the square."""
 
-SMALL_PERIOD, LARGE_PERIOD = 12, 200
+SMALL_PERIOD, COARSE_PERIOD = 12, 200
 """DOFs up to which a finer grid costs little, and past which even a chain's grid is coarse."""
 
 ON_EDGE = 1e-10
@@ -101,7 +101,7 @@ def find_gaps(spectrum: Spectrum, points: int | None = None) -> Gaps:
     grid, values = sample_zone(spectrum, points or default_grid(spectrum))
     extremes = Extremes(spectrum, lambda q: q, grid, values)
     # The proof looks at half of the zone, so it needs ω(−q) = ω(q), and it takes dense matrices.
-    provable = lattice.dimensions == 1 and lattice.reciprocal and not spectrum.sparse
+    provable = lattice.dimensions == 1 and lattice.reciprocal and lattice.size <= MOST_DENSE
     extremes.refine(skip=(2 * grid.ravel()) % 1 == 0 if provable else None)
     proved = provable and _prove_edges(extremes)
     finished = _finish_edges(extremes)
@@ -134,7 +134,7 @@ def default_grid(spectrum: Spectrum) -> int:
     lattice, small = spectrum.lattice, spectrum.blocks.size <= SMALL_PERIOD
     if lattice.dimensions == 1:
         return (
-            COARSE_GRID if spectrum.accuracy or spectrum.blocks.size > LARGE_PERIOD else FINE_GRID
+            COARSE_GRID if spectrum.accuracy or spectrum.blocks.size > COARSE_PERIOD else FINE_GRID
         ) * lattice.reach
     if lattice.dimensions == 2 and spectrum.sparse:
         return COARSE_GRID

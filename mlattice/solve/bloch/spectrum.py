@@ -38,6 +38,10 @@ FLAT_SHARE, FLATTEST = 0.01, 1e-7
 """A reduced cell's narrow band is right to this share of its width, so that its extremes are
 where they seem, but to no less than the second number."""
 
+LARGE_PERIOD, MOST_DENSE = 300, 5000
+"""Past the first number of DOFs, all bands at a wavevector take a good part of a second. Past the
+second, no dense matrix of the period is formed."""
+
 
 class Spectrum(ABC):
     """The bands of K(q) x = ω² M(q) x, with no damping, at any wavevectors (rows of q)."""

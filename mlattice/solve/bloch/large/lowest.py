@@ -15,7 +15,12 @@ from mlattice.numerics.pencil import mass_rank
 from mlattice.numerics.tolerances import HUGE
 from mlattice.progress import tracked
 from mlattice.solve.bloch.large.damped import damped_modes
-from mlattice.solve.bloch.spectrum import GENERIC_Q, ROUNDING_GROWTH, Spectrum
+from mlattice.solve.bloch.spectrum import (
+    GENERIC_Q,
+    MOST_DENSE,
+    ROUNDING_GROWTH,
+    Spectrum,
+)
 from mlattice.solve.bloch.zone import fold
 from mlattice.solve.synthesis.substructure import rigid_roundoff
 
@@ -25,8 +30,6 @@ SOLVER_ERROR = 1e-9
 Q_DECIMALS = 13
 """Wavevectors that agree to so many decimals are solved once."""
 
-MOST_RANKED = 5000
-"""DOFs up to which the rank of M is found. Past them, a DOF with mass counts as one band."""
 
 GUARD_SHARE, GUARD_MODES = 0.5, 4
 """The search for damped waves starts from so many more modes than bands, since damping changes
@@ -102,7 +105,7 @@ class LowestSpectrum(Spectrum):
             start = self.modes_at(q, min(width, self.blocks.size))
             terms = {kind: self.matrix(kind, q) for kind in self.lattice.kinds}
             found = damped_modes(terms, start, self.shifted_solver(q), self.count, self.zero)
-            if self.blocks.size > MOST_RANKED:
+            if self.blocks.size > MOST_DENSE:
                 return found
             self._damped[name] = found
         return self._damped[name]
@@ -115,8 +118,8 @@ class LowestSpectrum(Spectrum):
 
 @lru_cache(maxsize=1)
 def finite_bands(lattice: Lattice) -> int:
-    """How many bands a large lattice has. Each of its bases asks again."""
+    """How many bands a large lattice has: the rank of M or, past MOST_DENSE, its DOFs with mass."""
     blocks = lattice.blocks
-    if blocks.size > MOST_RANKED:
+    if blocks.size > MOST_DENSE:
         return int(np.count_nonzero(blocks.mass_diagonal))
     return mass_rank(blocks.bloch_matrix("mass", GENERIC_Q[0, : lattice.dimensions]))

@@ -13,10 +13,11 @@ from mlattice.model.lattice import Lattice
 from mlattice.model.terms import CONSERVATIVE
 from mlattice.numerics.arrays import Array, adjoint, equilibration
 from mlattice.numerics.dense_eigen import Eigenmodes, raw_modes, zero_below
-from mlattice.numerics.factor import Solve, pivoted_solver
+from mlattice.numerics.factor import Solve, estimated_fill, pivoted_solver
 from mlattice.numerics.inertia import sparse_inertia
 from mlattice.numerics.tolerances import CLEAR_OF_ZERO, HUGE, TYPICAL_ROUNDOFF
 from mlattice.solve.bloch.large.lowest import SOLVER_ERROR, LowestSpectrum
+from mlattice.solve.bloch.spectrum import MOST_DENSE
 
 GUARD_MODES, MOST_ATTEMPTS = 3, 5
 """So many more modes are found, for room to count in. If the count has more, they are doubled."""
@@ -29,6 +30,9 @@ CLEAR_STEP = 1e-6
 
 STATIC_STEPS = 4
 """Each takes the shift's error out of a static deflection, by the ratio σ/ω² of the first mode."""
+
+BYTES_PER_FILL = 20.0 * 5
+"""L and U are complex, with an index each; two factorisations are alive, and a copy of one U."""
 
 BYTES_PER_ENTRY = 16.0 * 6
 """Of a mode: Arnoldi's vectors and those of the Ritz step are six complex copies."""
@@ -43,9 +47,15 @@ class SparseSpectrum(LowestSpectrum):
     def __init__(self, lattice: Lattice, lowest: int) -> None:
         """Nothing is solved yet."""
         super().__init__(lattice, lattice, lowest)
-        each = BYTES_PER_ENTRY * self.blocks.size
-        fix = f"ask for at most {usable_bytes() // each:,.0f} bands"
-        require_memory(each * lowest, f"solving for {lowest:,} bands", fix, ("bands", "lowest"))
+        size, each = self.blocks.size, BYTES_PER_ENTRY * self.blocks.size
+        pattern = sum(abs(sparse.csr_array(m)) for m in self.blocks.matrices["stiffness"])
+        factors = BYTES_PER_FILL * estimated_fill(pattern) if size > MOST_DENSE else 0
+        room = (usable_bytes() - factors) // each
+        fix = (
+            f"ask for at most {room:,.0f} bands" if room > 0 else "use a coarser mesh, or reduce it"
+        )
+        job = f"the full solver, for {lowest:,} bands of {size:,} DOFs,"
+        require_memory(factors + each * lowest, job, fix, ("cell",))
 
     def modes_at(self, q: Array, count: int, *, vectors: bool = True) -> Eigenmodes:
         """ARPACK on (K + σM)⁻¹M, until the Sturm count above the last band agrees with it."""

@@ -99,7 +99,7 @@ class SynthesisSpectrum(LowestSpectrum):
         """
         spectrum, bound = self, 0.0
         points = np.unique(fold(q, self.lattice), axis=0)
-        batches = np.array_split(points, math.ceil(len(points) / JUDGED_AT_ONCE))
+        batches = np.array_split(points, math.ceil(len(points) / JUDGED_AT_ONCE)) if len(q) else []
         for batch in tracked("bounding the error", batches):
             judge = WaveJudge(spectrum, batch, PATH_ERROR, batch)
             with listening(None):

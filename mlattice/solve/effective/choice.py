@@ -1,0 +1,35 @@
+"""Whether M_eff comes from the whole cell, or from a reduced one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mlattice.errors import InputError, Problem
+from mlattice.model.lattice import Lattice
+from mlattice.numerics.arrays import Array
+from mlattice.solve.bloch.choice import is_limited
+from mlattice.solve.effective.condensing import condense
+from mlattice.solve.effective.tensor import MOST_OUTER, CondensedDesign, has_few_outer, mass_tensor
+
+
+def condensed_design(
+    lattice: Lattice, force: Array, top: float | None, least: float, *, most_outer: float = np.inf
+) -> CondensedDesign:
+    """A small cell with up to `most_outer` outer DOFs is condensed whole, for all frequencies.
+
+    Any other is reduced up to the ω² `top`, or else past its lowest modes, and at `least` so far.
+    """
+    outer = ~lattice.inner
+    if not is_limited(replace(lattice, pattern=(1.0,))) and outer.sum() <= most_outer:
+        cell, mass = condense(lattice), lattice.microstructure["mass"]
+        return CondensedDesign(cell, mass_tensor(cell), force, mass[np.ix_(outer, outer)])
+    if not has_few_outer(lattice):
+        cause = f"cell has {outer.sum():,} outer DOFs, and M_eff is given for at most {MOST_OUTER}"
+        fix = "name the DOFs to keep, with outer = [...]"
+        if lattice.shared_faces:
+            fix = "name the rows' directions with cell.directions, to get the mass tensor"
+        raise InputError(Problem(cause, fix, ("cell",)))
+    from mlattice.solve.effective.large import reduced_cell  # these load SciPy
+    from mlattice.solve.synthesis.substructure import Substructure
+
+    return reduced_cell(Substructure(lattice), top, least, force)
