@@ -93,7 +93,17 @@ def path(divisions=128, dimensions=2, sample=(20, 70, 130)):
 
 def whole_command(divisions=128, sample=(20, 70, 130)):
     mesh, config = _cell(divisions, 2)
-    command = [COMMAND, "bands", config, "--points", POINTS, "--out", SCRATCH / "mesh", "--json"]
+    command = [
+        COMMAND,
+        "bands",
+        config,
+        "--points",
+        POINTS,
+        "--out",
+        SCRATCH / "mesh",
+        "--json",
+        "-q",
+    ]
     ((seconds, peak, output),) = processes(command, repeats=1)
     gap = json.loads(output)["gaps"][0]
     return {

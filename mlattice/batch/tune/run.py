@@ -17,10 +17,11 @@ from mlattice.batch.varied import reason_of, without_batch_tables
 from mlattice.config.design import Design
 from mlattice.config.problems import fault
 from mlattice.errors import InputError, SelfCheckError
-from mlattice.solve.bloch.choice import spectrum_of
+from mlattice.solve.bloch.choice import is_limited, spectrum_of
 from mlattice.solve.bloch.zone import sample_zone
 
-EVALUATIONS_PER_KEY = 500
+EVALUATIONS_PER_KEY, LARGE_EVALUATIONS_PER_KEY = 500, 50
+"""By default. Each design of a large cell takes seconds, and not milliseconds."""
 
 
 GAPLESS, UNUSABLE = 100.0, 1000.0
@@ -122,7 +123,8 @@ def _best(
             first_reason = first_reason or str(error)
         return UNUSABLE
 
-    tried = search(cost, bounds, table.evaluations or EVALUATIONS_PER_KEY * len(bounds), table.seed)
+    each = LARGE_EVALUATIONS_PER_KEY if is_limited(design.lattice) else EVALUATIONS_PER_KEY
+    tried = search(cost, bounds, table.evaluations or each * len(bounds), table.seed)
     costs = list(tried.values())
     best = min(tried, key=tried.__getitem__)
     own = tuple(b.start for b in bounds if b.start is not None and b.lo <= b.start <= b.hi)
