@@ -14,9 +14,8 @@ from mlattice.config.python_values import finite_numbers
 from mlattice.errors import InputError, Problem
 from mlattice.memory import require_memory
 from mlattice.numerics.arrays import Array
-from mlattice.solve.bloch.choice import DEFAULT_BANDS, is_limited, spectrum_of
+from mlattice.solve.bloch.choice import DEFAULT_BANDS, is_large, is_limited, spectrum_of
 from mlattice.solve.bloch.complex_bands import complex_bands
-from mlattice.solve.bloch.spectrum import LARGE_PERIOD
 from mlattice.solve.effective.choice import condensed_design
 from mlattice.solve.effective.routes import ROUTES, effective
 from mlattice.solve.effective.values import at_pole
@@ -43,7 +42,7 @@ def band_frequencies(design: Design, q: ArrayLike, *, lowest: int | None = None)
         if points.shape[1:] != (lattice.dimensions,):
             cause = f"q has shape {points.shape}, and the lattice is {lattice.dimensions}D"
             raise InputError(Problem(cause, f"give rows of {lattice.dimensions} numbers"))
-        reduced = lattice.period.size > LARGE_PERIOD and (is_limited(lattice) or lowest is not None)
+        reduced = is_limited(lattice) or (is_large(lattice) and lowest is not None)
         job = f"the bands at {len(points):,} wavevectors"
         require_memory(
             24.0 * len(points) * (lowest or DEFAULT_BANDS if reduced else lattice.period.size),

@@ -34,7 +34,7 @@ MULTIPLE = 1e-4
 
 
 class Unstable(ArithmeticError):
-    """K is not semi-definite. The argument is the most negative ω²."""
+    """K is not semi-definite. The argument, if any, is the most negative ω²."""
 
 
 @dataclass(frozen=True)

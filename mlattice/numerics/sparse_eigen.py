@@ -4,6 +4,7 @@ A wide window takes shift-invert Lanczos. A narrow one, which may hold many copi
 frequency, takes subspace iteration. Either way the count checks that no mode is missed.
 """
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,6 +17,7 @@ from mlattice.numerics.dense_eigen import Eigenmodes, weighted_eigh, zero_below
 from mlattice.numerics.pencil import SparseCounter, SparsePencil
 from mlattice.numerics.slicing import Window, count_below, split
 from mlattice.numerics.tolerances import WIDE_BRACKET
+from mlattice.progress import advance, listening
 
 MOST_PER_SLICE = 48
 """The most modes that one Lanczos run looks for. Its cost grows as their square."""
@@ -159,7 +161,8 @@ def subspace_iteration(pencil: SparsePencil, window: Window) -> Eigenmodes:
 
 def _window_modes(pencil: SparsePencil, window: Window) -> Eigenmodes | None:
     """The window's modes by Lanczos about its middle, or None if it finds other than the count."""
-    found = _lanczos(pencil, window, window.count)
+    with listening(None):  # the caller counts modes
+        found = _lanczos(pencil, window, window.count)
     if found is None:
         return None
     inside = (found.values > window.lo) & (found.values < window.hi)
@@ -170,7 +173,15 @@ def _lanczos(pencil: SparsePencil, window: Window, count: int) -> Eigenmodes | N
     """The modes nearest the window's middle σ, by ARPACK on (K − σM)⁻¹M. None if it fails."""
     shift, solve = pencil.shifted_solver(window)
     size, mass = pencil.size, pencil.mass
-    inverse = LinearOperator((size, size), lambda load: solve(load.reshape(-1, 1)), dtype=float)
+    vectors_held, steps = min(size, 2 * count + LANCZOS_SPARE), itertools.count(1)
+
+    def step(load: Array) -> Array:
+        """One solve. A run takes about two for each vector that it holds."""
+        done = next(steps)
+        advance("Lanczos steps", done, max(done + 1, 2 * vectors_held))
+        return solve(load.reshape(-1, 1))
+
+    inverse = LinearOperator((size, size), step, dtype=float)
     try:
         _, vectors = eigsh(
             pencil.stiffness,
@@ -179,7 +190,7 @@ def _lanczos(pencil: SparsePencil, window: Window, count: int) -> Eigenmodes | N
             sigma=shift,
             OPinv=inverse,
             v0=np.random.default_rng(0).standard_normal(size),
-            ncv=min(size, 2 * count + LANCZOS_SPARE),
+            ncv=vectors_held,
             maxiter=LANCZOS_RESTARTS,
             tol=LANCZOS_TOLERANCE,
         )

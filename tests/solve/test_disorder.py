@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import mlattice
 from mlattice.solve.finite import stretches
-from mlattice.solve.finite.substructures import Substructures
+from mlattice.solve.finite.modal_links import ModalChain
 
 from oracles import paper_chain
 from support import design, shipped
@@ -167,6 +167,6 @@ def test_a_mode_found_twice_cannot_stand_in_for_one_that_is_missed(unit_chain, m
 def test_a_stretch_counts_the_modes_of_the_dense_solve():
     loaded = shipped("defect-bond", {"finite.cells": 90, "defect": [{"cell": 40, "inner_mass": 2}]})
     exact = scipy.linalg.eigvalsh(*paper_chain(90, [1.3, 1.0], inner_masses={40: 2}))
-    chain, levels = Substructures(loaded.piece), np.linspace(0.01, 13, 50)
+    chain, levels = ModalChain(loaded.piece), np.linspace(0.01, 13, 50)
     counts = chain.stretch(0, chain.links.count)(levels)
     assert counts.below.tolist() == np.searchsorted(exact, levels).tolist()

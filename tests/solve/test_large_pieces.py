@@ -249,7 +249,9 @@ def test_the_zak_phase_of_a_mirrored_mesh_flips_with_the_origin():
 def test_a_large_cell_is_swept_and_checked(tmp_path):
     tables = {name: {"lowest": 5} for name in ("bands", "defects", "attenuation", "response")}
     defect, parameters = [{"cell": 2, "mass": "m"}], {"m": 0.6}
-    config = config_of(MESH, 2, finite={"cells": [2, 1], "sides": "free"}, **tables, parameters=parameters)
+    config = config_of(
+        MESH, 2, finite={"cells": [2, 1], "sides": "free"}, **tables, parameters=parameters
+    )
     path = saved(config | {"defect": [defect[0] | {"cell": [2, 1]}]}, tmp_path)
     assert mlattice.check(path, update=True).passed and mlattice.check(path).passed
     record = tomllib.loads(path.with_suffix(".expected.toml").read_text())

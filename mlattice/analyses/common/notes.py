@@ -4,9 +4,9 @@ from mlattice.config.design import Design
 from mlattice.config.problems import plural
 from mlattice.config.solvable import accuracy_notes
 from mlattice.model.lattice import Lattice
-from mlattice.solve.bloch.choice import is_limited
+from mlattice.solve.bloch.choice import is_large, is_limited
 from mlattice.solve.bloch.gaps import Gaps
-from mlattice.solve.bloch.spectrum import LARGE_PERIOD, Spectrum
+from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.solve.inventory import faces_mismatch
 from mlattice.units import Unit
 
@@ -78,8 +78,7 @@ def slow_hint(lattice: Lattice, lowest: int | None) -> list[str]:
         f"All bands of this period of {lattice.period.size:,} DOFs are solved, which is slow. "
         "--lowest N solves the lowest few in far less time."
     )
-    large = lattice.assembled and lattice.period.size > LARGE_PERIOD
-    return [note] if large and lowest is None and not is_limited(lattice) else []
+    return [note] if is_large(lattice) and lowest is None and not is_limited(lattice) else []
 
 
 def piece_notes(

@@ -13,8 +13,7 @@ from mlattice.config.solvable import require_solvable
 from mlattice.errors import InputError, Problem, SelfCheckError
 from mlattice.model.lattice import Lattice
 from mlattice.numerics.dense_eigen import Unstable
-from mlattice.solve.bloch.choice import is_limited
-from mlattice.solve.bloch.spectrum import LARGE_PERIOD
+from mlattice.solve.bloch.choice import is_large, is_limited
 from mlattice.threads import one_thread
 
 THREADED_FACES = 1500
@@ -60,7 +59,8 @@ def guarded(design: Design) -> Iterator[None]:
         try:
             yield
         except Unstable as error:
-            cause = f"the lattice is unstable: a mode has ω² = {error.args[0]:.6g}"
+            lowest = f"ω² = {error.args[0]:.6g}" if error.args else "a negative ω²"
+            cause = f"the lattice is unstable: a mode has {lowest}"
             fix = "check the signs in the stiffness matrix, or export it with more digits"
             raise InputError(Problem(cause, fix, ("cell",))) from None
         except np.linalg.LinAlgError as error:
@@ -70,7 +70,7 @@ def guarded(design: Design) -> Iterator[None]:
 def _has_small_products(design: Design) -> bool:
     """Whether a large cell is solved for a few bands, and has faces too small to share out."""
     lattice = design.lattice
-    if lattice.size <= LARGE_PERIOD or not lattice.shared_faces:
+    if not (lattice.shared_faces and is_large(lattice)):
         return False
     few = is_limited(lattice) or any(
         "lowest" in design.data.get(name, ()) for name in design.tables

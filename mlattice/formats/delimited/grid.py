@@ -14,6 +14,7 @@ from mlattice.formats.delimited.numerals import BATCH, Numbers, check_ending, jo
 from mlattice.formats.delimited.preamble import Layout, find_layout, indent
 from mlattice.formats.delimited.runs import Chain, Run, chained, parts_of
 from mlattice.numerics.arrays import Array
+from mlattice.progress import advance
 
 _MAX_LINE_LENGTH = 2**22
 """Room for a row of any dense matrix that fits in memory."""
@@ -97,6 +98,7 @@ def content_rows(source: DataFile, text: str) -> TextRows:
     remark, declared = "", None
     line, held = 1, len(text)
     for start, stop, found in stretches(text, plain):
+        advance("reading", stop, len(text))
         if found:
             count = len(found.widths)
             texts.append(Run(text, start, stop, found))

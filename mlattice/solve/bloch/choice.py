@@ -20,6 +20,10 @@ COUNTS_PER_ROOT, COUNT_OVERHEAD = 30, 5000
 DEFAULT_BANDS = 12
 """Of a large cell. They take in the first few gaps, and a mesh resolves few more."""
 
+LARGE_MESH = 120
+"""DOFs past which a cell with vectors is large. A search of its whole zone for the gaps among all
+its bands would take half a minute or more."""
+
 FEW_BANDS = 1 / 10
 """Up to this share of a large period's bands are quicker found alone than with all the others."""
 
@@ -27,13 +31,16 @@ MOST_KEPT = 300
 """Outer DOFs in the period of a chain, which stay whole when its cell is reduced."""
 
 
-def is_limited(lattice: Lattice) -> bool:
-    """Whether only the lowest bands and modes are solved by default.
+def is_large(lattice: Lattice) -> bool:
+    """Whether it is matrices of which the lowest bands are far quicker found alone."""
+    size = lattice.size * len(lattice.pattern)
+    return lattice.assembled and size > (LARGE_MESH if _has_vectors(lattice) else LARGE_PERIOD)
 
-    That is so past MOST_DENSE DOFs, and in a large mesh whose faces are paired by position.
-    """
-    size, placed = lattice.size * len(lattice.pattern), bool(lattice.dofs[0].position)
-    return size > MOST_DENSE or (size > LARGE_PERIOD and lattice.shared_faces and placed)
+
+def is_limited(lattice: Lattice) -> bool:
+    """Whether only the lowest bands and modes are solved by default."""
+    size = lattice.size * len(lattice.pattern)
+    return size > MOST_DENSE or (_has_vectors(lattice) and is_large(lattice))
 
 
 def choose_solver(lattice: Lattice, lowest: int | None) -> str:
@@ -80,7 +87,7 @@ def spectrum_of(
 def _wants_few(lattice: Lattice, lowest: int | None, reduce: bool) -> bool:
     """Whether the lattice is a large one, of which no dense matrix is to be solved."""
     size = lattice.period.size
-    if size > MOST_DENSE or size <= LARGE_PERIOD or not lattice.assembled:
+    if size > MOST_DENSE or not is_large(lattice):
         return size > MOST_DENSE
     if unfolded(lattice) is not None:
         return False  # its Dirac points take every band of the one-cell chain
@@ -96,3 +103,8 @@ def _is_reducible(lattice: Lattice) -> bool:
     """Whether most of a cell can go. A chain's outer DOFs cannot, since its bonds act on them."""
     outer = int((~lattice.period.inner).sum())
     return lattice.shared_faces or (outer <= MOST_KEPT and 2 * outer < lattice.period.size)
+
+
+def _has_vectors(lattice: Lattice) -> bool:
+    """Whether it is a mesh whose faces are paired by position."""
+    return lattice.shared_faces and bool(lattice.dofs[0].position)

@@ -1,6 +1,7 @@
 """The lowest and highest point of each band, refined wherever a gap depends on it."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 
 import numpy as np
 
@@ -112,7 +113,8 @@ class Extremes:
 
     def sample(self, points: Array) -> Array:
         """The bands at the points, which count towards the extremes."""
-        with listening(None):
+        # Only a large cell's rounds last long enough to be worth a report.
+        with nullcontext() if self.spectrum.partial else listening(None):
             values = self.spectrum.values(self.locate(points))
         self._record(points, values)
         return values

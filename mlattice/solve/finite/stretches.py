@@ -28,9 +28,9 @@ from mlattice.numerics.slicing import (
 from mlattice.numerics.sparse_eigen import sparse_modes
 from mlattice.numerics.tolerances import SAME_FREQUENCY
 from mlattice.progress import tracked
+from mlattice.solve.finite.modal_links import ModalChain, Stretch, StretchMotions
 from mlattice.solve.finite.reduced import TAIL, irregular_cells, modes_in_brackets
 from mlattice.solve.finite.shapes import Mode, normalised_modes
-from mlattice.solve.finite.substructures import Motions, Stretch, Substructures
 
 MODES_PER_MARGIN, LEAST_MARGIN, MOST_MARGIN = 5, 64, 600
 """At first, a stretch has as many cells on each side of its core as hold so many of a gap's modes,
@@ -75,7 +75,7 @@ def modes_by_stretches(
     piece: Piece, counter: Counter, windows: list[Window], edges: Array
 ) -> list[Mode]:
     """The modes in the windows, ascending. What no stretch holds is found on the whole chain."""
-    chain = Substructures(piece)
+    chain = ModalChain(piece)
     found: list[Mode] = []
     searches = [(_first_margin(piece, window), [window]) for window in windows if window.count]
     for _ in range(PASSES):
@@ -143,7 +143,7 @@ def _is_independent(mode: Mode, others: list[Mode]) -> bool:
     return bool(np.linalg.norm(rest) > INDEPENDENT * np.linalg.norm(shape))
 
 
-def _local_modes(chain: Substructures, searches: list[tuple[int, list[Window]]]) -> list[Mode]:
+def _local_modes(chain: ModalChain, searches: list[tuple[int, list[Window]]]) -> list[Mode]:
     """The modes that stretches find, for each margin in cells and its windows."""
     links = chain.links
     spans = links.piece.irregular_spans(uniform_ranges=True) // links.span + 1
@@ -160,7 +160,7 @@ def _local_modes(chain: Substructures, searches: list[tuple[int, list[Window]]])
 
 
 def _core_modes(
-    chain: Substructures, core: range, margin: int, windows: list[Window]
+    chain: ModalChain, core: range, margin: int, windows: list[Window]
 ) -> Iterator[Mode]:
     """The modes in the windows that peak in the links `core`, as `margin` more links show them."""
     stretch = chain.stretch(core.start - margin, core.stop + margin)
@@ -192,7 +192,7 @@ def _within(ends: Array, omega2: Array | float) -> Array:
 
 
 def _finished(
-    short: Stretch, motions: Motions, margin: int, ends: Array, widenings: int
+    short: Stretch, motions: StretchMotions, margin: int, ends: Array, widenings: int
 ) -> Iterator[Mode]:
     """The chain's modes that motions of a short stretch lead to, on ever longer stretches."""
     first, stop = short.first - (WIDENING - 1) * margin, short.stop + (WIDENING - 1) * margin
@@ -211,7 +211,10 @@ def _finished(
 
 
 def _iterate(
-    stretch: Stretch, motions: Motions, bounds: tuple[Array | float, Array | float], error: float
+    stretch: Stretch,
+    motions: StretchMotions,
+    bounds: tuple[Array | float, Array | float],
+    error: float,
 ) -> Array:
     """Rayleigh quotient iteration in place, with the shifts held within `bounds`.
 
@@ -236,7 +239,7 @@ def _iterate(
 
 
 def _multiple_modes(
-    chain: Substructures, core: range, margin: int, windows: list[Window]
+    chain: ModalChain, core: range, margin: int, windows: list[Window]
 ) -> Iterator[Mode]:
     """The modes in the windows that peak in the core, and die out within `margin` links of it.
 

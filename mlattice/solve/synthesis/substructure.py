@@ -111,7 +111,7 @@ class Substructure:
                     return statics, cholesky(supported.T, overwrite_a=True, check_finite=False)
             except np.linalg.LinAlgError:
                 continue
-        raise Unstable(-INNER_SUPPORT * self.zero)
+        raise Unstable
 
     @property
     def statics(self) -> Condensation:

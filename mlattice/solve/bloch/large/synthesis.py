@@ -170,7 +170,7 @@ class SynthesisSpectrum(LowestSpectrum):
         try:
             found = eigh(mass, shifted, eigvals_only=not vectors, check_finite=False, **subset)
         except np.linalg.LinAlgError:
-            raise Unstable(-shift) from None
+            raise Unstable from None
         inverses, shapes = found if vectors else (found, np.zeros((0, len(found))))
         finite = np.flatnonzero(inverses * shift > MASSLESS)[::-1]
         values = zero_below(1 / inverses[finite] - shift, self.zero + ROUNDOFF * self.level)
