@@ -209,6 +209,16 @@ def test_a_lossy_coat_has_the_roots_of_the_complex_stiffness():
     assert_allclose(omega2(result.at[0].frequencies), roots, rtol=2e-8)
 
 
+def test_the_creep_of_high_modes_takes_no_bands_place():
+    """With C = βK each mode has s² + βω²s + ω² = 0, so every high one creeps at about −1/β."""
+    beta = 1e-4
+    design = design_of(MESH, 1, {"damping": beta * MESH.stiffness})
+    levels = omega2(bands_of(MESH, 0.2, 5))
+    slower = [np.abs(np.roots([1, beta * level, level])).min() for level in levels]
+    found = mlattice.band_frequencies(design, [0.2], lowest=5)[0]
+    assert_allclose(2 * np.pi * found, np.sort(slower), rtol=1e-6)
+
+
 @pytest.mark.parametrize("pattern", [[1], [1, 2]])
 def test_a_chain_keeps_its_outer_dofs_and_its_bonds(pattern):
     mesh = coated(12)

@@ -99,9 +99,11 @@ def test_decaying_waves_are_roots_of_the_unreduced_cell(axes, direction):
         assert min(map(nearest_omega2, factors)) < 1e-6 * omega2(500)
 
 
-def whole_mesh(cells, light):
+def whole_mesh(cells, light, factor=0.6):
     """The piece as one mesh, which shares nothing with mlattice's own assembly."""
-    lighter = [(young, poisson, 0.6 * density) for young, poisson, density in (LEAD, RUBBER, EPOXY)]
+    lighter = [
+        (young, poisson, factor * density) for young, poisson, density in (LEAD, RUBBER, EPOXY)
+    ]
 
     def region(places):
         cell, within = np.divmod(places * cells, 1)
@@ -275,3 +277,46 @@ def test_the_bond_of_a_large_cell_is_tuned():
     assert tuned.met and tuned.before.margin < 0
     edge = lowest_hertz(*design.set(tuned.values).matrices(tuned.gap.lo_q), tuned.gap.lo_band)
     assert tuned.gap.lo == pytest.approx(edge[-1], rel=1e-6)
+
+
+LOOSE = coated(16, materials=(LEAD, (0, 0.3, 0), EPOXY))
+
+
+def test_a_core_that_nothing_holds_has_three_bands_at_zero():
+    assert mlattice.bands(design_of(LOOSE, 1), lowest=3, points=5).floppy_bands == 3
+
+
+def test_a_cell_with_no_inner_dofs_is_reduced_too():
+    thin = solid(np.diag([5e-4, 0.04]), (1, 40), (EPOXY, LEAD), lambda p: 1 * (p[:, 1] > 0.5))
+    result = mlattice.bands(design_of(thin, 1), lowest=2, points=3, at=[0.01])
+    assert_allclose(result.at[0].frequencies, lowest_hertz(*thin.bloch([0.01]), 2), rtol=1e-7)
+    assert not len(result.poles)
+
+
+def test_the_waves_of_a_range_within_round_off_of_zero_are_finite():
+    result = mlattice.attenuation(design_of(MESH, 1), range=(0, 1e-3), points=3)
+    assert 0 < result.error_bound < 1e-4
+
+
+def test_a_free_piece_under_a_static_force_is_a_resonance():
+    design = design_of(MESH, 1, finite={"cells": 3, "sides": "free"})
+    result = mlattice.response(design, range=(0, 500), at=[0], points=3, refine=False)
+    assert result.summary["at"][0]["re"] is None
+
+
+def test_a_heavy_cell_has_all_its_modes_to_the_accuracy_asked_for():
+    design = design_of(MESH, 1, finite={"cells": 3}, defect=[{"cell": 2, "mass": 200}])
+    result = mlattice.defects(design, lowest=4, accuracy=1e-7)
+    mesh = whole_mesh([3, 1], [2, 1], factor=200)
+    free = np.flatnonzero(mesh.steps[:, 0] % 39 > 0)
+    true = lowest_hertz(*(matrix[free][:, free] for matrix in (mesh.stiffness, mesh.mass)), 80)
+    true = [f for f in true for gap in result.gaps if 1.0001 * gap.lo < f < gap.hi / 1.0001]
+    assert true and result.error_bound < 1e-7
+    assert_allclose([mode.frequency for mode in result.modes], true, rtol=1e-7)
+
+
+def test_a_cell_with_too_many_modes_in_the_range_is_refused():
+    mesh = coated(17)
+    design = design_of(mesh, 1, finite={"cells": 3}, defect=[{"cell": 2, "mass": 1e9}])
+    with pytest.raises(mlattice.InputError, match="so heavy or soft"):
+        mlattice.defects(design, lowest=4)

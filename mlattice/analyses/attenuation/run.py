@@ -131,4 +131,4 @@ def _size_notes(design: Design, spectrum: Spectrum, table: AttenuationTable) -> 
         f"The cell is reduced, so waves that fall by more than {MOST_REDUCED_DECAY:g} Np in a "
         "period are left out, unless none is slower."
     )
-    return [*notes, faster] if spectrum.accuracy else notes
+    return [*notes, faster] if spectrum.approximate else notes

@@ -170,7 +170,7 @@ def _cross_check(views: BandViews, lattice: Lattice, exact: Spectrum, asked: Arr
     """The difference between the solvers: along the path, where asked, and at every edge."""
     spectrum, path, gaps = views.spectrum, views.samples.q, views.gaps
     assert gaps is not None
-    if spectrum.accuracy:
+    if spectrum.approximate:
         full = spectrum_of(lattice, "full", spectrum.count)
         some = path[:: math.ceil(len(path) / SPARSE_CHECKED)]
         return reduction_difference(full, gaps, [(spectrum, some), (exact, asked)])

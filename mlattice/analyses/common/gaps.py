@@ -110,7 +110,7 @@ def require_reduced(design: Design, spectrum: Spectrum, command: str) -> None:
     if spectrum.sparse:
         cause = f"is too large for `{command}`: its outer DOFs are too many to reduce it"
         raise fault(("cell",), cause, f"name at most {MOST_KEPT} in a period, with outer = [...]")
-    if not spectrum.accuracy or command == "attenuation":
+    if not spectrum.approximate or command == "attenuation":
         return
     if design.piece.sections:
         cause = "does not go with a large cell, which is reduced for one pattern"

@@ -31,7 +31,7 @@ PAST_TOP = 1.2
 def path_samples(spectrum: Spectrum, path: ZonePath, points: int | None) -> Samples:
     """So many points along the path, or as many as suit the solver."""
     lattice, size = spectrum.lattice, spectrum.blocks.size
-    quick = lattice.dimensions > 1 if spectrum.accuracy else size <= LARGE_PERIOD
+    quick = lattice.dimensions > 1 if spectrum.approximate else size <= LARGE_PERIOD
     rows = (points or 0) * (spectrum.count if spectrum.partial else size)
     if rows > MOST_BAND_ROWS:
         cause = f"would give {rows:,} rows, and the limit is {MOST_BAND_ROWS:,}"

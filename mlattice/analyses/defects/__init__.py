@@ -12,10 +12,19 @@ from mlattice.analyses.common.options import (
 )
 from mlattice.config.schema.values import Span
 
+FINEST_ACCURACY = 2e-8
+"""Residuals much below this are the round-off of a mesh with stiff and soft materials."""
+
 
 class DefectsTable(WithinBandsTable):
     range: Span | None = Field(None, description="Look for modes at these frequencies only")
     solver: SolverChoice = "auto"
+    accuracy: float = Field(
+        4e-6,
+        ge=FINEST_ACCURACY,
+        le=1e-4,
+        description="The relative error that reducing a large cell may leave in a frequency",
+    )
 
 
 ANALYSIS = Analysis(

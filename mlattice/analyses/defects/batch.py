@@ -17,6 +17,7 @@ from mlattice.analyses.common.batch import (
     counted,
     picked,
 )
+from mlattice.analyses.defects import FINEST_ACCURACY
 from mlattice.analyses.defects.result import Defects
 from mlattice.report.serial import Summary
 
@@ -66,4 +67,5 @@ HEADLINES = Headlines(
     plots=lambda design: ["mode_free_width"],
 )
 
-REGRESSION = Regression(_quantities)
+# Another machine may reduce a large cell to other shapes, and must still pass.
+REGRESSION = Regression(_quantities, lambda design: {"accuracy": 2 * FINEST_ACCURACY})

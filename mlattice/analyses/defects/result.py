@@ -52,7 +52,7 @@ class Defects(MicrostructureResult):
     """Of a piece of reduced cells: on the relative error of the modes' frequencies."""
     edges_proved: bool
     edge_margin: float
-    """A mode this close to a band, in relative ω², is counted to the band."""
+    """A mode this close to a band, in relative ω², may be counted to the band."""
     solver: str
     method: str
     solver_difference: float | None

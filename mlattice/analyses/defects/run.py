@@ -26,6 +26,7 @@ def defects(
     solver: SolverName | None = None,
     range: tuple[float, float] | None = None,
     lowest: int | None = None,
+    accuracy: float | None = None,
 ) -> Defects:
     """Every mode of the [finite] piece in a gap or above the spectrum, with its shape.
 
@@ -39,7 +40,7 @@ def defects(
     (5.333333, 50)
     """
     design, table = design.options(
-        "defects", DefectsTable, solver=solver, range=range, lowest=lowest
+        "defects", DefectsTable, solver=solver, range=range, lowest=lowest, accuracy=accuracy
     )
     unit = design.frequency_unit
     with analysing(design, "defects", ANALYSIS.needs) as lattice:
@@ -77,7 +78,7 @@ def _search(
 ) -> tuple[GapModes, Lattice, float | None]:
     """The modes, the DOFs that their shapes are given at and, on reduced cells, an error bound."""
     between = design.frequency_unit.span(table.range)
-    if not gaps.spectrum.accuracy:
+    if not gaps.spectrum.approximate:
         return (
             find_defects(design.piece, gaps.spectrum, gaps, table.solver, between),
             design.lattice,
@@ -85,7 +86,9 @@ def _search(
         )
     from mlattice.solve.finite.large.defects import find_reduced_defects  # few cells are large
 
-    found, reduced, bound = find_reduced_defects(design.piece, gaps, table.solver, between)
+    found, reduced, bound = find_reduced_defects(
+        design.piece, gaps, table.solver, between, table.accuracy
+    )
     return found, reduced.drawn, bound
 
 
@@ -106,7 +109,7 @@ def _notes(piece: Piece, found: GapModes) -> list[str]:
     if found.edge_margin > NOTED_MARGIN:
         notes.append(
             "Round-off, rounding or reduction blurs the band edges: a mode within "
-            f"{found.edge_margin:.0e} of one, in relative ω², is counted to the band."
+            f"{found.edge_margin:.0e} of one, in relative ω², may be counted to the band."
         )
     if len(piece.lattices) > 1:
         notes.append("The chain has several patterns. The gaps are those that all of them share.")

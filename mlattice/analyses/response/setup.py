@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mlattice.analyses.common.gaps import piece_gaps, require_reduced, spectrum_for
+from mlattice.analyses.common.gaps import gap_centres, piece_gaps, require_reduced, spectrum_for
 from mlattice.analyses.common.grids import past_top
 from mlattice.analyses.common.notes import piece_notes
 from mlattice.analyses.response import ResponseTable
@@ -58,7 +58,7 @@ def set_up(design: Design, table: ResponseTable, drive: Drive, measured: Sequenc
     kept = {drive.source.dof, drive.probe.dof}
     spectrum = spectrum_for(design, "auto", table.lowest, table.range, wanted, kept)
     require_reduced(design, spectrum, "response")
-    if spectrum.accuracy:
+    if spectrum.approximate:
         return _of_reduced_cells(design, table, drive, spectrum, wanted)
     responder, gaps = Responder(design.piece, drive), piece_gaps(design, spectrum)
     notes = piece_notes(lattice, spectrum, lattice, chosen=bool(table.lowest))
@@ -86,7 +86,10 @@ def _of_reduced_cells(
         basis, top = basis_of(gaps.spectrum), past_top(gaps, spectrum)
     lo, hi = span or (0.0, top)
     covered = min(lo, unit.omega2(min(wanted, default=np.inf))), max(hi, highest)
-    fitted = fitted_piece(design.piece, basis, drive, covered, unit.to_omega2(np.array(table.at)))
+    centres = gap_centres(gaps.gaps if gaps else (), unit)
+    quiet = centres[(covered[0] < centres) & (centres < covered[1])]
+    asked = unit.to_omega2(np.array(table.at))
+    fitted = fitted_piece(design.piece, basis, drive, covered, asked, quiet)
     reduced, chosen = fitted.reduced, bool(table.lowest or table.range)
     notes = piece_notes(lattice, spectrum if gaps else None, reduced.drawn, chosen=chosen)
     notes += [NO_GAPS] if spectrum and not gaps else []

@@ -164,7 +164,7 @@ class Extremes:
             return np.asarray(level | ~self.edges()[sides[tasks], bands[tasks]])
 
         ends, unfinished = climb(height, starts, self.step / 2, settled)
-        if self.spectrum.accuracy:
+        if self.spectrum.approximate:
             self._peaks.append((ends, self.sample(ends)))
         self._unsettled[sides[unfinished], bands[unfinished]] = True
 

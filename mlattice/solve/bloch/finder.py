@@ -39,7 +39,7 @@ def wave_finder(
     asked: Array,
 ) -> WaveFinder:
     """Where the spectrum is a reduced cell's, that is fitted to the `span` of ω² and to `asked`."""
-    if not spectrum.accuracy:
+    if not spectrum.approximate:
         return WaveFinder(lattice, direction)
     from mlattice.solve.bloch.large.attenuation import fitted_lattice  # loads SciPy
 

@@ -134,7 +134,9 @@ def default_grid(spectrum: Spectrum) -> int:
     lattice, small = spectrum.lattice, spectrum.blocks.size <= SMALL_PERIOD
     if lattice.dimensions == 1:
         return (
-            COARSE_GRID if spectrum.accuracy or spectrum.blocks.size > COARSE_PERIOD else FINE_GRID
+            COARSE_GRID
+            if spectrum.approximate or spectrum.blocks.size > COARSE_PERIOD
+            else FINE_GRID
         ) * lattice.reach
     if lattice.dimensions == 2 and spectrum.sparse:
         return COARSE_GRID
@@ -152,7 +154,7 @@ def _finish_edges(extremes: Extremes) -> bool:
     too, so another climb moves the edge to where it truly is, in a round or two. At the zone's
     centre and corners a band has no slope, and needs no climb.
     """
-    if not extremes.spectrum.accuracy:
+    if not extremes.spectrum.approximate:
         return True
     for done in range(MOST_FINISHING_ROUNDS):
         sides, bands = np.nonzero(extremes.edges())

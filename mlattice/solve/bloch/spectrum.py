@@ -83,9 +83,14 @@ class Spectrum(ABC):
         return min(self.finite_count, self.lowest or self.finite_count)
 
     @property
+    def approximate(self) -> bool:
+        """Whether it is that of a large cell that is reduced to a few shapes."""
+        return self.accuracy > 0
+
+    @property
     def partial(self) -> bool:
         """Whether it is a large cell's, of which nothing above the lowest bands is solved."""
-        return self.sparse or bool(self.accuracy)
+        return self.sparse or self.approximate
 
     @property
     def infinite_count(self) -> int:

@@ -24,8 +24,8 @@ from mlattice.solve.effective.routes import scaled_solve
 from mlattice.solve.effective.tensor import CondensedDesign, MassTensor, mass_tensor
 from mlattice.solve.inner_modes import SPLIT_BY_ROUNDING
 from mlattice.solve.synthesis.basis import Basis
-from mlattice.solve.synthesis.residuals import Motions, Residuals, refined
-from mlattice.solve.synthesis.soft_modes import GUARD_SHARE, GUARD_VECTORS, SoftModes
+from mlattice.solve.synthesis.residuals import Motions, Residuals, grown_until_accurate
+from mlattice.solve.synthesis.soft_modes import GUARD_SHARE, GUARD_VECTORS, HEADROOM, SoftModes
 from mlattice.solve.synthesis.substructure import Substructure
 
 ERROR = 1e-10
@@ -35,8 +35,6 @@ FORCED_SHARES = np.array([0.0013, 0.0831, 0.2417, 0.4523, 0.6719, 0.8641, 0.9973
 """Of the highest ω²: where forced motions are judged. What the clamped modes leave of them is
 smooth in ω², so these few stand for all."""
 
-HEADROOM = 1.1
-"""The reduced cell is accurate this factor in ω² beyond where its modes are counted."""
 
 DEFAULT_MODES, MOST_MODES = 12, 400
 """Clamped modes: those that the default range takes in, and the most that any may."""
@@ -66,7 +64,7 @@ def reduced_cell(
     for _ in range(MOST_EXTENSIONS):
         count = _counted_modes(cell, level)
         basis = _trained(basis, own, count, level, loads)
-        condensed = condense(_with_blur(basis))
+        condensed = condense(_with_merged_modes(basis))
         _require_count(condensed, level, count)
         tensor = mass_tensor(condensed) if directions is None else MassTensor(condensed, directions)
         ranges = [] if condensed.odd else negative_ranges(tensor.cell) + negative_ranges(condensed)
@@ -83,7 +81,7 @@ def clamped_basis(cell: Substructure, top: float | None, least: float) -> tuple[
     top = _top(cell, own, top, least)
     count = _counted_modes(cell, top)
     basis = _trained(Basis.start(cell), own, count, top, cell.on_rows(None))
-    _require_count(condense(_with_blur(basis)), top, count)
+    _require_count(condense(_with_merged_modes(basis)), top, count)
     return basis, top
 
 
@@ -97,7 +95,7 @@ def _top(cell: Substructure, own: SoftModes, top: float | None, least: float) ->
 def _trained(basis: Basis, own: SoftModes, count: int, top: float, loads: Array) -> Basis:
     """With the `count` clamped modes below the ω² `top`, and all that forced motions add."""
     basis = basis.seeded(own.lowest(count + int(GUARD_SHARE * count) + GUARD_VECTORS))
-    return refined(
+    return grown_until_accurate(
         basis, partial(_judged, top=HEADROOM * top, loads=loads), "reducing the cell"
     ).basis
 
@@ -139,6 +137,8 @@ def _moving_alike(cell: Substructure, motions: Array, dofs: list[Dof]) -> Basis:
 def _judged(basis: Basis, top: float, loads: Array) -> tuple[Residuals, float]:
     """The clamped modes below the ω² `top`, and the motions that are forced there."""
     terms, inner = basis.projected, np.array([dof.inner for dof in basis.dofs])
+    if not basis.cell.inner_size:
+        return Residuals(basis, []), ERROR
     modes = raw_modes(*(terms[kind][np.ix_(inner, inner)] for kind in CONSERVATIVE), vectors=True)
     modes = modes.only(modes.values < top)
     clamped = np.zeros((len(inner), len(modes.values)))
@@ -167,7 +167,7 @@ def _forced(terms: dict[Kind, Array], inner: Array, omega2: float, force: Array)
     return Motions.harmonic(motions, np.full(len(energies), s), energies, terms, None)
 
 
-def _with_blur(basis: Basis) -> Lattice:
+def _with_merged_modes(basis: Basis) -> Lattice:
     """The reduced cell, with a precision within which its equal modes are taken as equal."""
     lattice, inner = basis.lattice, basis.lattice.inner
     masses = diagonal(basis.projected["mass"])[inner]

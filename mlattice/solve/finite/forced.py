@@ -52,7 +52,8 @@ def deflection(assembly: Assembly, drive: Drive, omega2: float) -> Array | None:
     except np.linalg.LinAlgError:
         return None
     gain = np.abs(motion / scale).max() / abs(load[source, 0] * scale[source])
-    return motion.astype(complex) if gain < RESONANT else None
+    limit = min(RESONANT, 1 / assembly.piece.lattice.roundoff)
+    return motion.astype(complex) if gain < limit else None
 
 
 def powers(assembly: Assembly, drive: Drive, omega2: float, motion: Array) -> tuple[float, float]:

@@ -133,7 +133,7 @@ class Basis:
         parts = zip(self.shapes, np.split(amplitudes, stops), strict=True)
         return np.asarray(sum(real_times(block, part) for block, part in parts))
 
-    def unbalanced(self, forces: Array) -> Array:
+    def beyond_face_shapes(self, forces: Array) -> Array:
         """The forces on the boundary, less what the face shapes take up.
 
         Galerkin's condition leaves that part round-off, which soft supports would magnify.
@@ -159,10 +159,15 @@ class Basis:
         )
 
     def seeded(self, modes: Eigenmodes) -> "Basis":
-        """With the cell's own soft modes in it. Inside, a mode is its static shape + ω²K⁻¹Mx."""
+        """With the cell's own soft modes in it.
+
+        Inside, a mode is its static shape + K⁻¹(Kx)_I, where K has its soft supports. Those are
+        all that holds an inner mechanism.
+        """
         cell = self.cell
         shapes = modes.vectors / np.sqrt(SEED_ERROR * (modes.values + cell.zero))
-        inertia = cell.statics.forward(cell.terms["mass"] @ (shapes * modes.values))
+        loads = cell.terms["stiffness"] @ shapes + cell.supports[:, None] * shapes
+        inertia = cell.statics.forward(loads)
         return self.extended(inertia[: cell.inner_size], shapes[cell.inner_size :])
 
     def extended(self, inner: Array, boundary: Array) -> "Basis":
@@ -288,6 +293,7 @@ class Basis:
         zero, least = self.cell.zero, self.cell.lattice.roundoff
         supports = BOUNDARY_SUPPORT * (zero * mass + least * np.diag(stiffness.diagonal()))
         softest = np.linalg.solve(stiffness + supports, mass.sum(axis=1))
+        softest /= np.abs(softest).max() or 1.0
         gross_energy, kinetic = stiffness.diagonal() @ softest**2, softest @ mass @ softest
         return float(np.clip(zero * kinetic / max(gross_energy, TINY), least, COARSEST_ROUNDOFF))
 

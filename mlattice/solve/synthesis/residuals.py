@@ -32,8 +32,8 @@ AIM = 4
 MOST_CORRECTED = 100
 """Motions whose corrections a round looks at. The worst ones have the others' errors too."""
 
-MOST_ROUNDS = 24
-"""Ten digits take about six rounds."""
+MOST_ROUNDS = 60
+"""Ten digits take about six rounds. A cell that a defect has given hundreds of modes takes more."""
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,11 @@ class Residuals:
     def energies(self) -> Array:
         """What those are shares of."""
         return np.concatenate([motions.energies for motions in self._groups])
+
+    def worst_of_groups(self) -> list[float]:
+        """The largest error in each group."""
+        stops = np.cumsum([len(motions.energies) for motions in self._groups])[:-1]
+        return [float(errors.max(initial=0)) for errors in np.split(self.errors, stops)]
 
     def worst_mix(self, chosen: Array) -> float:
         """The largest error of any mix of the chosen motions, as a multiple mode may be."""
@@ -141,17 +146,17 @@ class Residuals:
         ]
         parts = np.ascontiguousarray(np.hstack(shares), dtype=complex).view(float)
         whitened = solve_triangular(
-            factor, self.basis.unbalanced(parts), trans="T", check_finite=False
+            factor, self.basis.beyond_face_shapes(parts), trans="T", check_finite=False
         )
         return np.ascontiguousarray(whitened).view(complex)
 
 
-def refined(
+def grown_until_accurate(
     basis: Basis, judge: Callable[[Basis], tuple[Residuals, Array | float]], task: str
 ) -> Residuals:
     """Correct the basis until every error is within its tolerance. `judge` gives both.
 
-    It may also add to the basis itself, so the one to go on with is that of its residuals.
+    The basis to go on with is that of the residuals which are returned.
     """
     first = None
     for _ in range(MOST_ROUNDS):

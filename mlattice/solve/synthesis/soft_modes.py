@@ -1,7 +1,8 @@
 """The lowest modes of the cell alone, from which a basis starts.
 
 A motion with ω² below some level has at least half of its kinetic energy in the cell's own modes
-below twice that level, whatever holds its boundary. So a basis that has those can miss no band.
+below twice that level, whatever holds its boundary. So a basis that has those has a good part of
+every such motion, and residuals show it the rest.
 """
 
 import math
@@ -16,6 +17,13 @@ from mlattice.solve.synthesis.substructure import Substructure
 
 GUARD_SHARE, GUARD_VECTORS = 0.3, 6
 """Vectors beyond the modes that are wanted. The higher they reach, the fewer the steps."""
+
+HEADROOM = 1.1
+"""Modes are counted this factor in ω² above the highest that is wanted, and are accurate as far
+again."""
+
+SEED_REACH = 2
+"""A basis is given the modes up to so many times the highest ω² that it is for."""
 
 SETTLED, MOST_STEPS = 0.05, 12
 """The steps end when no ω² falls by more than this share. A start needs no more."""

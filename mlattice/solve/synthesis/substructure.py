@@ -96,8 +96,8 @@ class Substructure:
         require_memory(needed, job, fix, ("cell",))
 
     @cached_property
-    def _factors(self) -> tuple[Condensation, Array]:
-        """The condensed stiffness, and the Cholesky factor of the supported boundary's."""
+    def _factors(self) -> tuple[Condensation, Array, Array]:
+        """The condensed stiffness, the supported boundary's Cholesky factor, and the supports."""
         roundoff, rounding = self.lattice.roundoff, ROUNDED_SUPPORT * self.lattice.precision
         for support in sorted({roundoff, max(roundoff, rounding / INNER_SUPPORT)}):
             springs = sparse.diags_array(INNER_SUPPORT * support * self.sizes)
@@ -108,7 +108,8 @@ class Substructure:
             )
             try:
                 if not statics.negatives:
-                    return statics, cholesky(supported.T, overwrite_a=True, check_finite=False)
+                    factor = cholesky(supported.T, overwrite_a=True, check_finite=False)
+                    return statics, factor, springs.diagonal()
             except np.linalg.LinAlgError:
                 continue
         raise Unstable
@@ -122,6 +123,11 @@ class Substructure:
     def boundary_factor(self) -> Array:
         """R, with RᵀR = S on soft supports."""
         return self._factors[1]
+
+    @property
+    def supports(self) -> Array:
+        """The soft spring to the ground on each row."""
+        return self._factors[2]
 
     def on_rows(self, force: Array | None) -> Array:
         """A force on each DOF as one on each row. It acts on the first of a DOF's images."""
@@ -149,7 +155,7 @@ class Substructure:
         )
         return self.statics.backward(loads)
 
-    def shares(self, factors: Array, forces: Array) -> Array:
+    def shared_residual(self, factors: Array, forces: Array) -> Array:
         """Each boundary row's share of the forces that its images leave unbalanced in a Bloch wave.
 
         The wave changes by the complex `factors` from cell to cell along each vector.

@@ -8,16 +8,10 @@ from mlattice.numerics.arrays import Array, equilibration, real_times, scaled
 from mlattice.numerics.tolerances import CLEAR_OF_ZERO
 from mlattice.solve.bloch.large.synthesis import SynthesisSpectrum
 from mlattice.solve.bloch.polynomial import wave_polynomial
-from mlattice.solve.bloch.spectrum import FINISHED_ERROR, PATH_ERROR, Spectrum
+from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.solve.synthesis.basis import Basis
-from mlattice.solve.synthesis.residuals import Motions, Residuals, refined
-
-CHECKED_SHARES = np.array([0.0413, 0.1571, 0.3137, 0.4719, 0.6331, 0.8147, 0.9871])
-"""Of the range of frequencies: where the residuals are taken, beside those that are asked for."""
-
-CURVE_ERROR, POINT_ERROR = PATH_ERROR / 5, 4 * FINISHED_ERROR
-"""The most energy that a wave's residual may have, as a share of the wave's: across the range, and
-at a frequency that is asked for."""
+from mlattice.solve.synthesis.curves import fitted_to_curve
+from mlattice.solve.synthesis.residuals import Motions, Residuals
 
 JUDGED_BEYOND = 1.15
 """Waves are judged up to this many times the decay that is reported, since theirs may fall."""
@@ -34,15 +28,11 @@ def fitted_lattice(
     `span` and `asked` are in ω². The shift in frequency that the residuals amount to comes too.
     """
     assert isinstance(spectrum, SynthesisSpectrum)
-    lo, hi = np.sqrt(span)
-    levels = np.r_[
-        (lo + CHECKED_SHARES * (hi - lo)) ** 2, np.maximum(asked, CLEAR_OF_ZERO * spectrum.zero)
-    ]
-    tolerances = np.r_[np.full(len(CHECKED_SHARES), CURVE_ERROR), np.full(len(asked), POINT_ERROR)]
 
-    def judge(basis: Basis) -> tuple[Residuals, Array]:
+    def judge(levels: Array, tolerances: Array, basis: Basis) -> tuple[Residuals, Array]:
         """Forward and backward waves alike: each is the other's left eigenvector."""
         reduced = SynthesisSpectrum(basis, spectrum.lowest, spectrum.level)
+        levels = np.maximum(levels, CLEAR_OF_ZERO * spectrum.zero)
         found = [
             _waves(reduced, direction, at, JUDGED_BEYOND * most_decay) for at in levels.tolist()
         ]
@@ -51,8 +41,9 @@ def fitted_lattice(
             tolerances, counts
         )
 
-    residuals = refined(spectrum.basis, judge, "fitting the reduced cell to decaying waves")
-    return residuals.basis.lattice, float(residuals.errors.max(initial=0))
+    task = "fitting the reduced cell to decaying waves"
+    basis, bound = fitted_to_curve(spectrum.basis, judge, span, asked, np.zeros(0), task)
+    return basis.lattice, bound
 
 
 def _waves(
@@ -73,7 +64,7 @@ def _waves(
         energy = np.vdot(
             amplitudes, real_times(terms["stiffness"] / omega2 + terms["mass"], amplitudes)
         )
-        shape /= np.sqrt(energy.real / 2)
+        shape /= np.sqrt(abs(energy) / 2)
         waves.append(
             spectrum.motions(root**direction, np.array([s]), shape, spectrum.lattice.kinds)
         )

@@ -7,12 +7,12 @@ the deflections under each root's residual until those are negligible (Voss).
 import numpy as np
 
 from mlattice.errors import SelfCheckError
-from mlattice.model.terms import TERMS, Kind
+from mlattice.model.terms import CONSERVATIVE, TERMS, Kind
 from mlattice.numerics.arrays import Array, adjoint, diagonal
 from mlattice.numerics.dense_eigen import Eigenmodes
 from mlattice.numerics.factor import Solve
 from mlattice.numerics.matrices import Matrix
-from mlattice.numerics.tolerances import HUGE
+from mlattice.numerics.tolerances import HUGE, TINY
 from mlattice.solve.bloch.quadratic import ZERO_ROOT, band_order, companion
 
 CONVERGED, MOST_ROUNDS = 1e-10, 20
@@ -55,6 +55,13 @@ def _lowest_roots(
     roots[np.abs(roots) ** 2 <= ZERO_ROOT * zero] = 0
     spare = (roots == 0) & (np.cumsum(roots == 0) > ((roots == 0).sum() + 1) // 2)
     roots, order = band_order(roots[None], spare[None], size)
-    vectors = vectors[:size, order[0, :count]]
-    masses = (vectors.conj() * (terms["mass"] @ vectors)).real.sum(axis=0)
-    return roots[0, :count], vectors / np.sqrt(masses)
+    roots, vectors = roots[0], vectors[:size, order[0]]
+    stiffnesses, masses = (
+        (vectors.conj() * (terms[kind] @ vectors)).real.sum(axis=0) for kind in CONSERVATIVE
+    )
+    # The slower root of an overdamped pair is near −1/β for any high mode, with C = βK. The
+    # product of the pair, xᴴKx/xᴴMx, says which band it is.
+    creeping = (roots.imag == 0) & (roots != 0)
+    omega2 = np.where(creeping, stiffnesses / np.maximum(masses, TINY), np.abs(roots) ** 2)
+    chosen = np.sort(np.argsort(omega2, kind="stable")[:count])
+    return roots[chosen], vectors[:, chosen] / np.sqrt(masses[chosen])

@@ -12,13 +12,12 @@ from mlattice.numerics.tolerances import CLEAR_OF_ZERO, TINY
 from mlattice.solve.bloch.spectrum import FINISHED_ERROR, FLAT_SHARE, FLATTEST, PATH_ERROR
 from mlattice.solve.synthesis.basis import Basis
 from mlattice.solve.synthesis.residuals import Motions, Residuals
+from mlattice.solve.synthesis.soft_modes import HEADROOM
 from mlattice.solve.synthesis.substructure import bloch_factors
 
 if TYPE_CHECKING:
     from mlattice.solve.bloch.large.synthesis import SynthesisSpectrum
 
-HEADROOM = 1.1
-"""Modes are counted this factor in ω² above the highest band, and are accurate as far again."""
 
 NEAR = 0.02
 """On a path, a band within this share of the last one is judged too, since it may be that one."""
@@ -29,7 +28,7 @@ NEIGHBOURING = 4 * PATH_ERROR
 
 @dataclass
 class WaveJudge:
-    """For `refined`: the residuals of every wave below the spectrum's level at the wavevectors q.
+    """Gives the residuals of every wave below the spectrum's level at the wavevectors q.
 
     An error in ω² is at most twice its residual's energy, so one in ω is at most that energy.
     """
@@ -49,7 +48,7 @@ class WaveJudge:
 
     def __call__(self, basis: Basis) -> tuple[Residuals, Array]:
         """The residuals, and the tolerance of each."""
-        self.spectrum = self.spectrum.on(basis, self.spectrum.level)
+        self.spectrum = self.spectrum.with_basis(basis, self.spectrum.level)
         modes = self._modes()
         groups, tolerances = self._undamped(modes), self._tolerances(modes)
         spectrum, aim = self.spectrum, self.tolerance if self.finishing is None else FINISHED_ERROR
@@ -78,7 +77,7 @@ class WaveJudge:
         level = max(HEADROOM * top, CLEAR_OF_ZERO * spectrum.zero)
         if top < spectrum.level and not (self.whole_zone and spectrum.level > HEADROOM * level):
             return modes
-        self.spectrum = spectrum.on(spectrum.basis, level)
+        self.spectrum = spectrum.with_basis(spectrum.basis, level)
         return self._modes()
 
     def _undamped(self, modes: list[Eigenmodes]) -> list[Motions]:

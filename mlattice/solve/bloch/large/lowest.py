@@ -14,6 +14,9 @@ from mlattice.numerics.matrices import Matrix
 from mlattice.numerics.pencil import mass_rank
 from mlattice.numerics.tolerances import HUGE
 from mlattice.progress import tracked
+from mlattice.solve.bloch.choice import is_limited
+from mlattice.solve.bloch.complex_bands import complex_bands
+from mlattice.solve.bloch.full import FullSpectrum
 from mlattice.solve.bloch.large.damped import damped_modes
 from mlattice.solve.bloch.spectrum import (
     GENERIC_Q,
@@ -31,7 +34,7 @@ Q_DECIMALS = 13
 """Wavevectors that agree to so many decimals are solved once."""
 
 
-GUARD_SHARE, GUARD_MODES = 0.5, 4
+SPARE_SHARE, SPARE_MODES = 0.5, 4
 """The search for damped waves starts from so many more modes than bands, since damping changes
 their order."""
 
@@ -45,6 +48,7 @@ class LowestSpectrum(Spectrum):
         """`lattice` is the one that is solved."""
         super().__init__(lattice, lowest)
         self.unreduced, self.zero = unreduced.period, rigid_roundoff(unreduced)
+        self._given = unreduced
         self._known: dict[tuple[float, ...], Array] = {}
         self._damped: dict[tuple[float, ...], tuple[Array, Array]] = {}
 
@@ -94,14 +98,20 @@ class LowestSpectrum(Spectrum):
         return Eigenmodes(np.array([m.values for m in found]), np.array([m.vectors for m in found]))
 
     def damped_roots(self, q: Array) -> Array:
-        """The complex roots s, shape (q, count)."""
+        """The complex roots s, shape (q, count).
+
+        Where all bands are solved by default, these are the first of them. Dampers may then put
+        the slow roots of high, overdamped modes among them, which only a dense solve has.
+        """
+        if "damping" in self.unreduced.kinds and not is_limited(self._given):
+            return complex_bands(FullSpectrum(self._given, self.count), q).roots
         roots = [self.damped_at(point)[0] for point in tracked("damped waves", q)]
         return np.array(roots).reshape(len(q), self.count)
 
     def damped_at(self, q: Array) -> tuple[Array, Array]:
         """The roots s at one wavevector, and their shapes."""
         if (name := tuple(q.tolist())) not in self._damped:
-            width = self.count + int(GUARD_SHARE * self.count) + GUARD_MODES
+            width = self.count + int(SPARE_SHARE * self.count) + SPARE_MODES
             start = self.modes_at(q, min(width, self.blocks.size))
             terms = {kind: self.matrix(kind, q) for kind in self.lattice.kinds}
             found = damped_modes(terms, start, self.shifted_solver(q), self.count, self.zero)

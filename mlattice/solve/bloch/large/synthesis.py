@@ -18,17 +18,19 @@ from mlattice.numerics.dense_eigen import Eigenmodes, Unstable, zero_below
 from mlattice.numerics.factor import Solve
 from mlattice.numerics.tolerances import HUGE, MASSLESS, ROUNDOFF
 from mlattice.progress import listening, tracked
-from mlattice.solve.bloch.large.judge import HEADROOM, WaveJudge
+from mlattice.solve.bloch.large.judge import WaveJudge
 from mlattice.solve.bloch.large.lowest import SOLVER_ERROR, LowestSpectrum
 from mlattice.solve.bloch.large.sparse import bands_below
 from mlattice.solve.bloch.spectrum import FINISHED_ERROR, PATH_ERROR
 from mlattice.solve.bloch.zone import fold
 from mlattice.solve.synthesis.basis import Basis
-from mlattice.solve.synthesis.residuals import Motions, refined
+from mlattice.solve.synthesis.residuals import Motions, grown_until_accurate
+from mlattice.solve.synthesis.soft_modes import HEADROOM
 from mlattice.solve.synthesis.substructure import Substructure, bloch_factors
 
 SHIFT_SHARE = 0.05
-"""Of that level. K + σM is then well clear of singular, and the lowest bands lose no digits."""
+"""The shift σ, as a share of the highest ω² wanted. K + σM is then well clear of singular, and
+the lowest bands lose no digits."""
 
 
 JUDGED_AT_ONCE = 50
@@ -47,7 +49,7 @@ class SynthesisSpectrum(LowestSpectrum):
         super().__init__(basis.cell.lattice, basis.lattice, lowest)
         self.basis, self.level, self.accuracy = basis, level, accuracy
 
-    def on(self, basis: Basis, level: float) -> "SynthesisSpectrum":
+    def with_basis(self, basis: Basis, level: float) -> "SynthesisSpectrum":
         """The same bands from another basis, or up to another level."""
         same = basis is self.basis and level == self.level
         return self if same else SynthesisSpectrum(basis, self.lowest, level)
@@ -103,7 +105,7 @@ class SynthesisSpectrum(LowestSpectrum):
         for batch in tracked("bounding the error", batches):
             judge = WaveJudge(spectrum, batch, PATH_ERROR, batch)
             with listening(None):
-                refined(spectrum.basis, judge, "")
+                grown_until_accurate(spectrum.basis, judge, "")
             spectrum, bound = judge.spectrum, max(bound, judge.bound)
         return spectrum, bound
 
@@ -116,7 +118,7 @@ class SynthesisSpectrum(LowestSpectrum):
         if bands is not None:
             wanted[which.ravel(), bands] = True
         judge = WaveJudge(self, points, PATH_ERROR, q if bands is None else q[:0], wanted)
-        refined(self.basis, judge, "finishing on the unreduced cell")
+        grown_until_accurate(self.basis, judge, "finishing on the unreduced cell")
         judge.spectrum.require_counts(points)
         if judge.spectrum is self and self.accuracy == FINISHED_ERROR:
             return self
@@ -149,7 +151,7 @@ class SynthesisSpectrum(LowestSpectrum):
         A wave's energy is |s|², as it is with xᴴMx = 1. Each cell answers for its share of that.
         """
         cell, cells = self.basis.cell, len(self.basis.lattice.pattern)
-        share = partial(cell.shares, factors) if self.lattice.shared_faces else None
+        share = partial(cell.shared_residual, factors) if self.lattice.shared_faces else None
         energies = np.tile(np.abs(s) ** 2 + self.zero, cells) / cells
         own = [kind for kind in kinds if kind in cell.terms]
         return Motions.harmonic(

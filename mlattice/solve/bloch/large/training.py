@@ -4,13 +4,13 @@ import numpy as np
 
 from mlattice.numerics.arrays import Array
 from mlattice.numerics.tolerances import CLEAR_OF_ZERO
-from mlattice.solve.bloch.large.judge import HEADROOM, WaveJudge
+from mlattice.solve.bloch.large.judge import WaveJudge
 from mlattice.solve.bloch.large.synthesis import SynthesisSpectrum
 from mlattice.solve.bloch.spectrum import PATH_ERROR
 from mlattice.solve.bloch.zone import zone_corners
 from mlattice.solve.synthesis.basis import Basis
-from mlattice.solve.synthesis.residuals import refined
-from mlattice.solve.synthesis.soft_modes import GUARD_VECTORS, SoftModes
+from mlattice.solve.synthesis.residuals import grown_until_accurate
+from mlattice.solve.synthesis.soft_modes import GUARD_VECTORS, HEADROOM, SEED_REACH, SoftModes
 from mlattice.solve.synthesis.substructure import Substructure
 
 TRAINING_SHARE = 0.4
@@ -21,9 +21,8 @@ TRAINING_POINTS, LONG_WAVE = 7, 0.01
 """Wavevectors spread over the zone for each of its axes, and how near its centre one more lies."""
 
 
-FIRST_SEEDS, SEED_REACH = 2, 2
-"""A basis starts from so many of the cell's own modes for each band. It ends with those up to so
-many times the highest ω² that it is for, so that no band can be missed."""
+FIRST_SEEDS = 2
+"""A basis starts from so many of the cell's own modes for each band."""
 
 
 ROUGH_ERROR = 0.05
@@ -34,7 +33,7 @@ def synthesised(cell: Substructure, lowest: int) -> SynthesisSpectrum:
     """Train a basis for the `lowest` bands on wavevectors all over the zone.
 
     It starts from the cell's own soft modes. Once the top of the bands is roughly known, those
-    are completed up to twice that, so that no band can be missed.
+    are completed up to twice that.
     """
     lattice, q = cell.lattice, training_points(cell.lattice.dimensions)
     cell.require_room(lowest)
@@ -43,11 +42,11 @@ def synthesised(cell: Substructure, lowest: int) -> SynthesisSpectrum:
     level = max(float(seeds.values.max(initial=0)), CLEAR_OF_ZERO * cell.zero)
     rough = SynthesisSpectrum(Basis.start(cell).seeded(seeds), lowest, level)
     judge = WaveJudge(rough, q, ROUGH_ERROR, q[:0], whole_zone=True)
-    basis = refined(rough.basis, judge, "reducing the cell").basis
+    basis = grown_until_accurate(rough.basis, judge, "reducing the cell").basis
     basis = basis.seeded(own.below(SEED_REACH * HEADROOM * judge.spectrum.level))
     del own, seeds
     judge = WaveJudge(judge.spectrum, q, TRAINING_SHARE * PATH_ERROR, q, whole_zone=True)
-    refined(basis, judge, "reducing the cell")
+    grown_until_accurate(basis, judge, "reducing the cell")
     return judge.spectrum
 
 

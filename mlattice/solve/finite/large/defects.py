@@ -13,12 +13,10 @@ from mlattice.solve.bloch.gaps import ON_EDGE, Gaps
 from mlattice.solve.bloch.large.synthesis import SynthesisSpectrum
 from mlattice.solve.finite.defects import GapModes, Solver, find_defects
 from mlattice.solve.finite.full import assembled
-from mlattice.solve.finite.large.piece import ReducedPiece, all_slots, sample_of
+from mlattice.solve.finite.large.piece import ReducedPiece, all_slots, sample_of, seeded_for
+from mlattice.solve.finite.shapes import Mode
 from mlattice.solve.synthesis.basis import Basis
-from mlattice.solve.synthesis.residuals import Motions, Residuals, refined
-
-MODE_ERROR = 2e-6
-"""The most energy that a cell's residual may have, as a share of the cell's."""
+from mlattice.solve.synthesis.residuals import Motions, Residuals, grown_until_accurate
 
 TRIAL_ERROR = 2e-5
 """The same for the trial motions, which only have to bring every mode into its gap."""
@@ -27,17 +25,17 @@ TRIAL_PLACES, TRIAL_MOTIONS, TRIAL_STEPS = (0.2, 0.97), 3, 3
 """Trial motions are random loads after so many steps of inverse iteration, at these shares of each
 gap. A reduced mode is too high, so it is at the upper edge that one could be lost."""
 
-MOST_JUDGED = 40
-"""Of many modes, so many are judged, from the lowest to the highest."""
+JUDGED_AT_ONCE = 40
+"""Modes whose residuals are held together. Of more, the basis grows by the worst so many."""
 
 
 def find_reduced_defects(
-    piece: Piece, gaps: Gaps, solver: Solver, between: tuple[float, float] | None
+    piece: Piece, gaps: Gaps, solver: Solver, between: tuple[float, float] | None, accuracy: float
 ) -> tuple[GapModes, ReducedPiece, float]:
     """The modes, the piece that they are of, and the bound on their frequencies' relative error.
 
     The basis first learns what the piece does at frequencies inside the gaps. Then it grows until
-    the modes themselves have small residuals.
+    the modes' residuals show the relative `accuracy`.
     """
     spectrum = gaps.spectrum
     assert isinstance(spectrum, SynthesisSpectrum)
@@ -46,28 +44,42 @@ def find_reduced_defects(
     levels = [a + share * (b - a) for a, b in ends if a < b for share in TRIAL_PLACES]
     basis, task = spectrum.basis, "fitting the reduced cell to the piece"
     if levels:
-        basis = refined(basis, partial(_trials, sample_of(piece, ()), levels), task).basis
+        basis = seeded_for(piece, basis, max(levels))
+        basis = grown_until_accurate(
+            basis, partial(_trials, sample_of(piece, ()), levels), task
+        ).basis
     searches: list[GapModes] = []
 
     def judge(basis: Basis) -> tuple[Residuals, float]:
         """Find the modes afresh, and take the residuals of each cell in them."""
         reduced = ReducedPiece(piece, basis)
         searches.append(find_defects(reduced.piece, spectrum, gaps, solver, between))
-        modes = [each.mode for each in searches[-1].modes]
-        chosen = np.unique(np.linspace(0, len(modes) - 1, min(len(modes), MOST_JUDGED)).astype(int))
-        groups = [
-            reduced.motions(mode.cells, mode.displacements, mode.omega2, forced=False)
-            for mode in (modes[index] for index in chosen)
-        ]
-        return Residuals(basis, groups), MODE_ERROR
+        modes = _worst(reduced, [each.mode for each in searches[-1].modes])
+        return _residuals(reduced, modes), accuracy / 2
 
-    residuals = refined(basis, judge, task)
+    residuals = grown_until_accurate(basis, judge, task)
     reduced, found = ReducedPiece(piece, residuals.basis), searches[-1]
     modes = tuple(replace(each, mode=reduced.mode(each.mode)) for each in found.modes)
     margin = max(found.edge_margin, 2 * TRIAL_ERROR)
     # The cells' energies, each with the mean added, come to twice the mode's.
     bound = 2 * float(residuals.errors.max(initial=0))
     return replace(found, modes=modes, edge_margin=margin), reduced, bound
+
+
+def _residuals(reduced: ReducedPiece, modes: list[Mode]) -> Residuals:
+    """Those of each cell in each mode."""
+    groups = [reduced.motions(m.cells, m.displacements, m.omega2, forced=False) for m in modes]
+    return Residuals(reduced.basis, groups)
+
+
+def _worst(reduced: ReducedPiece, modes: list[Mode]) -> list[Mode]:
+    """The modes with the largest residuals, or all of a few."""
+    if len(modes) <= JUDGED_AT_ONCE:
+        return modes
+    errors: list[float] = []
+    for start in range(0, len(modes), JUDGED_AT_ONCE):
+        errors += _residuals(reduced, modes[start : start + JUDGED_AT_ONCE]).worst_of_groups()
+    return [modes[index] for index in np.argsort(errors, kind="stable")[-JUDGED_AT_ONCE:]]
 
 
 def _trials(piece: Piece, levels: list[float], basis: Basis) -> tuple[Residuals, float]:

@@ -11,8 +11,9 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import sparse
 
+from mlattice.errors import InputError, Problem
 from mlattice.model.assembly import grid
-from mlattice.model.lattice import Lattice
+from mlattice.model.lattice import Lattice, Tag
 from mlattice.model.piece import Piece, merge_spans, span_members
 from mlattice.model.sampling import spread_dofs
 from mlattice.model.terms import CONSERVATIVE, TERMS, Kind
@@ -22,6 +23,7 @@ from mlattice.solve.finite.drive import Drive, Point
 from mlattice.solve.finite.shapes import Mode, first_peak
 from mlattice.solve.synthesis.basis import Basis
 from mlattice.solve.synthesis.residuals import Motions
+from mlattice.solve.synthesis.soft_modes import SEED_REACH, SoftModes
 
 DRAWN_DOFS = 1200
 """Of a cell: a reduced piece's shapes are given at up to so many, spread evenly over it."""
@@ -32,6 +34,9 @@ FAINT = 1e-24
 LONGEST_JUDGED, MOST_MARKS, NEIGHBOURS = 100, 24, 4
 """Cells of a chain that are all judged; and in a longer one, the ends of its irregular spans that
 are, and the cells on either side of each."""
+
+MOST_SEEDS = 400
+"""Inner modes of a defective cell. With more, the reduced cell would be large itself."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +100,9 @@ class ReducedPiece:
 
         A `forced` motion feels damping, and is judged against each cell's own energy, so that a
         level far down a gap is right too. A mode is judged against that plus the mean.
+
+        A cell whose amplitudes are a, and whose terms A defects scale by μ_A, is left with the
+        force Σ μ_A c_A(iω) AVa − μ_M MVa′, for the amplitudes a′ of the load.
         """
         cells = self._cells_among(slots)
         amplitudes, s = self._amplitudes(slots, table, cells), 1j * np.sqrt(omega2)
@@ -117,13 +125,13 @@ class ReducedPiece:
         # A stiffer cell deflects less under the same residual. One with no stiffness has none.
         energies *= np.where(stiffness > 0, stiffness, HUGE)
         share = (
-            partial(self._shares, cells, np.sqrt(energies))
+            partial(self._shared_residual, cells, np.sqrt(energies))
             if self.whole.lattice.shared_faces
             else None
         )
         return Motions(terms, energies + TINY, share)
 
-    def _shares(self, cells: Array, roots: Array, forces: Array) -> Array:
+    def _shared_residual(self, cells: Array, roots: Array, forces: Array) -> Array:
         """Each cell's share of the forces that all leave unbalanced, by its stiffness.
 
         The forces, shape (boundary, cells), are over the `roots` of the cells' energies.
@@ -183,3 +191,29 @@ def sample_of(piece: Piece, cells: Sequence[int]) -> Piece:
     )
     spans = merge_spans(marks[:, None] + np.array([-NEIGHBOURS, NEIGHBOURS]), piece.slots[0])
     return piece.excerpt(span_members(spans))
+
+
+def seeded_for(piece: Piece, basis: Basis, omega2: float) -> Basis:
+    """With the modes that a heavy or a soft cell has below ω².
+
+    A cell with its mass times μ and its stiffness times κ moves at ω² as others do at ω²μ/κ.
+    """
+    masses, stiffnesses = (
+        np.concatenate([[1.0], *(d.factors.ravel() for d in piece.defects if d.tag == tag)])
+        for tag in (Tag.MASS, Tag.STIFFNESS)
+    )
+    slowness = float(masses.max() / stiffnesses[stiffnesses > 0].min())
+    if slowness <= SEED_REACH:
+        return basis
+    cell = basis.cell
+    count = cell.clamped_modes_below(slowness * omega2)
+    if count > MOST_SEEDS:
+        cause = (
+            f"makes a cell so heavy or soft that it has {count:,} inner modes in the range, and a "
+            f"reduced cell holds at most {MOST_SEEDS}"
+        )
+        fix = "ask for lower frequencies, or scale the cell less"
+        raise InputError(Problem(cause, fix, ("defect",)))
+    cell.require_room(count)
+    own = SoftModes(cell, clamped=not cell.lattice.shared_faces)
+    return basis.seeded(own.below(SEED_REACH * slowness * omega2))

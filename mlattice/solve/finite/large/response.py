@@ -7,22 +7,15 @@ import numpy as np
 from mlattice.model.lattice import Lattice
 from mlattice.model.piece import Piece
 from mlattice.numerics.arrays import Array
-from mlattice.solve.bloch.spectrum import FINISHED_ERROR, PATH_ERROR
 from mlattice.solve.effective.large import clamped_basis
 from mlattice.solve.finite.drive import Drive, Point
 from mlattice.solve.finite.forced import deflection, free_row
-from mlattice.solve.finite.large.piece import ReducedPiece, all_slots, sample_of
+from mlattice.solve.finite.large.piece import ReducedPiece, all_slots, sample_of, seeded_for
 from mlattice.solve.finite.response import DB_PER_NEPER, Responder
 from mlattice.solve.synthesis.basis import Basis
-from mlattice.solve.synthesis.residuals import Residuals, refined
+from mlattice.solve.synthesis.curves import fitted_to_curve
+from mlattice.solve.synthesis.residuals import Residuals
 from mlattice.solve.synthesis.substructure import Substructure
-
-CHECKED_SHARES = np.array([0.0413, 0.2137, 0.4219, 0.6331, 0.8147, 0.9871])
-"""Of the range of frequencies: where the residuals are taken, beside those that are asked for."""
-
-CURVE_ERROR, POINT_ERROR = PATH_ERROR / 5, 20 * FINISHED_ERROR
-"""The most energy that a cell's residual may have, as a share of the cell's: across the range,
-where the frequencies between must pass unseen, and at a frequency that is asked for."""
 
 
 @dataclass(frozen=True)
@@ -37,21 +30,20 @@ class FittedPiece:
 
 
 def fitted_piece(
-    piece: Piece, basis: Basis, drive: Drive, span: tuple[float, float], asked: Array
+    piece: Piece, basis: Basis, drive: Drive, span: tuple[float, float], asked: Array, quiet: Array
 ) -> FittedPiece:
     """Grow the basis by the motions under a force at the drive, and one at the probe.
 
-    `span` and `asked` are in ω². The probe's error is r′ᵀK⁻¹r to first order, for the residuals r
+    `span` and `asked` are in ω², and so are the `quiet` centres of gaps, where an error shows most.
+    The probe's error is r′ᵀK⁻¹r to first order, for the residuals r
     and r′ of those two motions. So it is at most Σ √(e e′) over the cells, for their energies.
     """
-    lo, hi = np.sqrt(span)
-    levels = np.r_[(lo + CHECKED_SHARES * (hi - lo)) ** 2, asked]
-    tolerances = np.r_[np.full(len(CHECKED_SHARES), CURVE_ERROR), np.full(len(asked), POINT_ERROR)]
+    basis = seeded_for(piece, basis, span[1])
     sample = sample_of(piece, [*drive.source.cell, *drive.probe.cell])
     force = Drive(_in_sample(sample, drive.source), _in_sample(sample, drive.probe))
-    decibels: list[float] = []
+    decibels: dict[bytes, float] = {}
 
-    def judge(basis: Basis) -> tuple[Residuals, Array]:
+    def judge(levels: Array, tolerances: Array, basis: Basis) -> tuple[Residuals, Array]:
         """Both motions at each frequency that is no undamped resonance."""
         reduced = ReducedPiece(sample, basis)
         there, slots = reduced.drive(force), all_slots(sample)
@@ -65,14 +57,13 @@ def fitted_piece(
                 allowed.append(np.full(2 * len(groups[-1].energies), tolerance))
                 probes.append(abs(shapes[0][free_row(assembly, there.probe)]))
         residuals = Residuals(basis, groups)
-        decibels.append(_level_error(residuals, np.array(probes)))
+        decibels[levels.tobytes()] = _level_error(residuals, np.array(probes))
         return residuals, np.concatenate([np.zeros(0), *allowed])
 
-    residuals = refined(basis, judge, "fitting the reduced cell to the piece")
-    bound = float(residuals.errors.max(initial=0))
-    return FittedPiece(
-        ReducedPiece(piece, residuals.basis), bound, decibels[-1] if sample is piece else None
-    )
+    task = "fitting the reduced cell to the piece"
+    basis, bound = fitted_to_curve(basis, judge, span, asked, np.r_[quiet, span], task)
+    level_error = max(decibels.values()) if sample is piece else None
+    return FittedPiece(ReducedPiece(piece, basis), bound, level_error)
 
 
 def lone_basis(
