@@ -41,7 +41,7 @@ class Assembly:
     @property
     def pencil(self) -> SparsePencil:
         """K and M, for the eigensolvers."""
-        return SparsePencil(self.stiffness, self.mass, self.piece.lattice.roundoff)
+        return SparsePencil(self.stiffness, self.mass, self.piece.roundoff)
 
     @cached_property
     def cells(self) -> Array:

@@ -95,6 +95,8 @@ class Lattice:
     """Relative rounding of the data, where they come from a file."""
     roundoff: float = ROUNDOFF
     """Relative size below which a strain energy is zero."""
+    turning_roundoff: float = 0.0
+    """The same for the rigid turn of a free piece, which an export's rounding leaves some."""
 
     @property
     def dimensions(self) -> int:

@@ -56,6 +56,12 @@ class Piece:
         """How many cells the piece has, or the chain that it is an excerpt of."""
         return self.excerpt_of or math.prod(self.cells)
 
+    @property
+    def roundoff(self) -> float:
+        """Relative size below which a strain energy is zero. With no side held, it can turn."""
+        free = (0.0, 0.0) in self.sides and not any(any(side or ()) for side in self.sides)
+        return max(self.lattice.roundoff, self.lattice.turning_roundoff * free)
+
     @cached_property
     def has_end_face(self) -> bool:
         """Whether one more slot along each axis that has sides holds the last cells' faces."""

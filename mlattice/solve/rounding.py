@@ -122,8 +122,11 @@ def sparse_low_modes(stiffness: Matrix, mass: Matrix, worst: Matrix, likely: Mat
 
 
 def named_low_modes(stiffness: Matrix, named: Array, worst: Matrix, likely: Matrix) -> LowModes:
-    """With no solve: the rigid modes are those of the `named` translations that take no force."""
-    translations = _taking_no_force(stiffness, named, worst, likely)
+    """With no solve: the rigid modes are those of the `named` translations that take no force.
+
+    Every entry is allowed its `worst` error, since in a mesh some look short and exact by chance.
+    """
+    translations = _taking_no_force(stiffness, named, worst, worst)
     forces, gross = np.abs(stiffness @ translations), abs(stiffness) @ translations
     exact = int((forces <= ROUNDOFF * gross).all(axis=0).sum())
     if exact < translations.shape[1]:

@@ -49,6 +49,15 @@ def test_rounded_exports_keep_their_translations_and_their_pattern(size, digits)
     assert (unsure > 0) == (digits < 12)
 
 
+@pytest.mark.parametrize("digits", [8, 9, 12])
+def test_a_rounded_export_keeps_its_cores_resonances_and_its_rigid_modes(digits):
+    mesh = meshes.coated(14, [[0.02, 0], [0.003, 0.021]], centre=0.45)
+    design = rounded(Cut.of(mesh), digits).load(digits=digits)
+    found = mlattice.band_frequencies(design, [[0.5, 0]], lowest=4)[0]
+    assert_allclose(found**2, spectrum(mesh.bloch([0.5, 0]))[:4], rtol=2e-3)
+    assert mlattice.modes(design, lowest=4).rigid_modes == 3
+
+
 def test_rows_of_rotations_are_balanced_too():
     cut = frame([[1, 0], [0.3, 1]], [((0, 0), (1, 0), 1), ((0, 0), (0.3, 1), 1)], 7)
     assert_balanced(rounded(cut, 6).load(digits=6), cut.stiffness.nnz)

@@ -272,3 +272,11 @@ def test_an_unstable_large_cell_is_refused():
     softened = replace(mesh, stiffness=mesh.stiffness - 1e11 * mesh.mass)
     with pytest.raises(mlattice.InputError, match="unstable"):
         mlattice.bands(design_of(softened))
+
+
+def test_a_contour_has_every_band_that_crosses_it_or_a_note():
+    design = design_of(coated(8))
+    few = mlattice.bands(design, lowest=2, points=3, contours=[2e4])
+    assert any("may lack lines" in note for note in few.notes)
+    enough = mlattice.bands(design, range=(0, 100), points=3, contours=[2e4])
+    assert enough.frequencies[:, -1].min() > 2e4

@@ -75,6 +75,7 @@ def _plot_density(axes: Axes, views: BandViews, span: tuple[float, float]) -> No
     seen = states[(states > 0) & (edges[1:] > span[0]) & (edges[:-1] < span[1])]
     reach = min(1.05 * seen.max(), 2.5 * np.quantile(seen, 0.9)) if len(seen) else 1.0
     axes.xaxis.set_major_locator(MaxNLocator(2))
+    axes.xaxis.set_major_formatter("{x:.2g}")
     label = f"Density of states\n(per {views.unit.symbol})"
     axes.set(xlim=(0, reach), ylim=span, yticklabels=[], xlabel=label)
 

@@ -121,9 +121,8 @@ def _views(design: Design, table: BandsTable, route: ZonePath) -> BandViews:
     lattice, unit = design.lattice, design.frequency_unit
     if table.contours and (lattice.dimensions != 2 or not lattice.reciprocal):
         raise fault(("bands", "contours"), "needs a 2D lattice with no odd springs", "remove it")
-    spectrum = spectrum_for(
-        design, table.solver, table.lowest, None if table.lowest else table.range
-    )
+    span, reached = (None, []) if table.lowest else (table.range, table.contours)
+    spectrum = spectrum_for(design, table.solver, table.lowest, span, reached)
     samples = path_samples(spectrum, route, table.points)
     spectrum, error_bound = spectrum.bounded(samples.q)
     folds = lattice.reciprocal and not spectrum.partial
@@ -225,5 +224,11 @@ def _spectrum_notes(views: BandViews, lattice: Lattice, micro: Microstructure) -
         )
     elif gaps and gaps.top.omega2 == np.inf:
         notes.append("The highest band has no top: at some wavevector it moves no mass.")
+    if gaps and not spectrum.complete:
+        notes += [
+            f"The contour at {level:g} may lack lines of the bands that are not solved."
+            for level in views.table.contours
+            if views.unit.omega2(level) > views.zone[1][..., -1].min()
+        ]
     notes += size_notes(lattice, spectrum, chosen=bool(views.table.lowest or views.table.range))
     return notes + micro.notes + (gap_notes(gaps, views.unit) if gaps else [])

@@ -32,7 +32,7 @@ def assembled(
 
 def dense_modes(assembly: Assembly) -> Eigenmodes:
     """Every mode of K x = ω² M x."""
-    roundoff = assembly.piece.lattice.roundoff
+    roundoff = assembly.piece.roundoff
     return eigenmodes(dense(assembly.stiffness), dense(assembly.mass), roundoff=roundoff)
 
 

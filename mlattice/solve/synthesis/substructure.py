@@ -3,7 +3,8 @@
 This is the one large factorisation. It is real, and holds for every wavevector.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,8 +26,9 @@ INNER_SUPPORT, BOUNDARY_SUPPORT = 4, 1000
 """In round-offs of its own stiffness: the spring to the ground that each DOF gets, so that
 mechanisms and the free cell can be factored. It shapes the basis alone, not the reduced model."""
 
-ROUNDED_SUPPORT = 10
-"""The same in roundings of an export, where those have made a rigid motion's energy negative."""
+ROUNDED_SUPPORT, STIFFER = 10, 10
+"""Where an export's rounding has made a rigid motion's energy negative, the supports grow by the
+second factor until they hold it, up to so many roundings. Any more would hold up a soft mode."""
 
 DENSE_COPIES = 5
 """Of the widest front: so many are alive while it is assembled, and while modes are counted."""
@@ -98,21 +100,28 @@ class Substructure:
     @cached_property
     def _factors(self) -> tuple[Condensation, Array, Array]:
         """The condensed stiffness, the supported boundary's Cholesky factor, and the supports."""
-        roundoff, rounding = self.lattice.roundoff, ROUNDED_SUPPORT * self.lattice.precision
-        for support in sorted({roundoff, max(roundoff, rounding / INNER_SUPPORT)}):
-            springs = sparse.diags_array(INNER_SUPPORT * support * self.sizes)
+        for support in self._supports_from(INNER_SUPPORT):
+            springs = sparse.diags_array(support * self.sizes)
             statics = condensed((self.terms["stiffness"] + springs).tocsr(), self._plan, self.sizes)
-            supported, inner = statics.schur.copy(), self.inner_size
-            supported[np.diag_indices_from(supported)] += (
-                BOUNDARY_SUPPORT * roundoff * self.sizes[inner:]
-            )
-            try:
-                if not statics.negatives:
-                    factor = cholesky(supported.T, overwrite_a=True, check_finite=False)
-                    return statics, factor, springs.diagonal()
-            except np.linalg.LinAlgError:
-                continue
+            if not statics.negatives:
+                return statics, self._supported_factor(statics.schur), springs.diagonal()
         raise Unstable
+
+    def _supported_factor(self, schur: Array) -> Array:
+        """R, with RᵀR = S on the softest supports that make it definite."""
+        for support in self._supports_from(BOUNDARY_SUPPORT):
+            supported = schur.copy()
+            supported[np.diag_indices_from(supported)] += support * self.sizes[self.inner_size :]
+            with suppress(np.linalg.LinAlgError):
+                return np.asarray(cholesky(supported.T, overwrite_a=True, check_finite=False))
+        raise Unstable
+
+    def _supports_from(self, roundoffs: float) -> Iterator[float]:
+        """Ever stiffer supports, as shares of a DOF's own stiffness."""
+        support = roundoffs * self.lattice.roundoff
+        yield support
+        while support < roundoffs * ROUNDED_SUPPORT * self.lattice.precision:
+            yield (support := STIFFER * support)
 
     @property
     def statics(self) -> Condensation:

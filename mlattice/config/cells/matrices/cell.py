@@ -205,7 +205,9 @@ def _assemble(
     notes += [*repetition.notes, *held.notes]
     notes += listed(rows.names, empty, "left out, having neither mass nor stiffness") + terms.notes
     return Built(
-        replace(lattice, precision=precision, roundoff=roundoff),
+        replace(
+            lattice, precision=precision, roundoff=roundoff, turning_roundoff=terms.turning_roundoff
+        ),
         tuple(dict.fromkeys(notes)),
         tuple(rows.names[row] for row in np.flatnonzero(held.clamped).tolist()),
         numbering,

@@ -139,7 +139,7 @@ def _paired_rows(points: Points, of_points: Pairing) -> Pairing:
             f"has coincident nodes on a face: rows {first} and {second} are both direction "
             f"{ways[twice]} of {points.named(point)}, so position cannot tell their partners apart",
             "give a position for each matrix row, with these a little apart, alike on each face; "
-            "in CalculiX use solid elements, since it expands beams and shells into such nodes",
+            "in CalculiX use solid or plane-strain elements: it expands others into such nodes",
         )
     for point in np.flatnonzero((counts != counts[of_points.masters]).any(axis=1))[:1]:
         one, other = (

@@ -58,6 +58,8 @@ class Terms:
     """The ω² up to which rounding could not be told from the cell's own modes."""
     roundoff: float = 0.0
     """The relative strain energy that rounding leaves in rigid modes that were not made exact."""
+    turning_roundoff: float = 0.0
+    """The same, where only a finite piece of the lattice can turn."""
 
 
 def unrounded_terms(given: dict[str, Given], cell: MatricesCell, geometry: Geometry) -> Terms:
@@ -113,7 +115,8 @@ def _with_exact_rigid_modes(
     note = f"Taken as rigid: {plural(count, 'mode')} of the cell, {within}."
     # A lattice that repeats in every direction cannot turn, and bends in none.
     turns = geometry.pairing.offsets.shape[1] < max(2, geometry.translations.shape[1])
-    return Terms(matrices, [note], low.unsure, low.leftover if sparse and turns else 0.0)
+    leftover = low.leftover if sparse else 0.0
+    return Terms(matrices, [note], low.unsure, leftover if turns else 0.0, leftover)
 
 
 def _sparse_low_modes(
@@ -131,11 +134,12 @@ def _sparse_low_modes(
         return undo.sparse_low_modes(stiffness, mass, *errors)
     low = undo.named_low_modes(stiffness, named, *errors)
     free = 0 < named.shape[1] == low.translations.shape[1]
-    if free and ample:
-        return low
     if free and geometry.placed:
         where = geometry.positions, geometry.rotations
-        return undo.with_turning_noise(low, mass, rounding.likely, *where)
+        low = undo.with_turning_noise(low, mass, rounding.likely, *where)
+        return replace(low, unsure=0.0) if ample else low
+    if free and ample:
+        return low
     if quick:
         return undo.sparse_low_modes(stiffness, mass, *errors)
     low = undo.with_gross_noise(low, mass, rounding.likely)
