@@ -280,3 +280,10 @@ def test_a_contour_has_every_band_that_crosses_it_or_a_note():
     assert any("may lack lines" in note for note in few.notes)
     enough = mlattice.bands(design, range=(0, 100), points=3, contours=[2e4])
     assert enough.frequencies[:, -1].min() > 2e4
+
+
+def test_a_wave_that_is_lost_in_round_off_still_heads_outward_with_a_note():
+    result = mlattice.bands(design_of(MESH, 1), lowest=2, points=3, at=[1e-8])
+    [point], [long_waves] = result.at, result.long_wave_speeds
+    assert_allclose(point.group_velocities[-1], long_waves.speeds[-1], rtol=1e-4)
+    assert point.frequencies[0] == 0 and any("given as 0" in note for note in result.notes)

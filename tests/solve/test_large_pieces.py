@@ -320,3 +320,14 @@ def test_a_cell_with_too_many_modes_in_the_range_is_refused():
     design = design_of(mesh, 1, finite={"cells": 3}, defect=[{"cell": 2, "mass": 1e9}])
     with pytest.raises(mlattice.InputError, match="so heavy or soft"):
         mlattice.defects(design, lowest=4)
+
+
+def test_a_drive_and_a_probe_may_be_placed_by_position():
+    by_place = {
+        "drive": {"cell": 1, "at": [0.0108, 0.0107]},
+        "probe": {"cell": 2, "at": [0.003, 0.014], "dof": "y"},
+    }
+    design = design_of(MESH, 1, finite={"cells": 2}, response=by_place)
+    result = mlattice.response(design, range=(100, 200), points=2, refine=False)
+    assert (result.drive.dof, result.probe.dof) == ("211", "76")
+    assert "y at 0.003077, 0.01385" in str(result.probe)

@@ -99,7 +99,9 @@ def bands(
             growth_rate=growth,
             at=bands_at(exact, asked, unit),
             views=views,
-            notes=_lattice_notes(lattice, table, growth) + _spectrum_notes(views, lattice, micro),
+            notes=_lattice_notes(lattice, table, growth)
+            + _spectrum_notes(views, lattice, micro)
+            + _long_wave_note(views, asked),
         )
 
 
@@ -232,3 +234,16 @@ def _spectrum_notes(views: BandViews, lattice: Lattice, micro: Microstructure) -
         ]
     notes += size_notes(lattice, spectrum, chosen=bool(views.table.lowest or views.table.range))
     return notes + micro.notes + (gap_notes(gaps, views.unit) if gaps else [])
+
+
+def _long_wave_note(views: BandViews, asked: Array) -> list[str]:
+    """That a large cell's longest wave is lost in round-off, as a plate's bending one may be."""
+    spectrum, q = views.spectrum, np.vstack([views.samples.q, asked])
+    distances = np.abs(q - np.round(q)).max(axis=1)
+    if not (spectrum.partial and distances.any()):
+        return []
+    longest = q[np.where(distances > 0, distances, np.inf).argmin()]
+    if (spectrum.values(longest[None]) == 0).sum() <= (spectrum.flat_bands == 0).sum():
+        return []
+    limit = views.unit.about(float(spectrum.uncertainty(0.0)))
+    return [f"Frequencies below about {limit} are within the mesh's round-off, and are given as 0."]

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from mlattice.analyses.common.analysis import Analysis, Needs
+from mlattice.analyses.common.analysis import Analysis, Flag, Needs
 from mlattice.analyses.common.options import (
     LOWEST_BANDS,
     RANGE,
@@ -27,11 +27,13 @@ class DefectsTable(WithinBandsTable):
     )
 
 
+_ACCURACY = Flag("--accuracy", "Of a reduced cell's frequencies. Default: 4e-6.", float, "SHARE")
+
 ANALYSIS = Analysis(
     "defects",
     "Modes of a finite piece in the gaps and above the spectrum.",
     DefectsTable,
-    flags=(SOLVER, RANGE, LOWEST_BANDS),
+    flags=(SOLVER, RANGE, LOWEST_BANDS, _ACCURACY),
     needs=Needs(periodic=True, reciprocal=True, piece=True),
     one_thread=True,
 )

@@ -5,7 +5,8 @@ import numpy as np
 from mlattice.analyses.response import ProbeTable, ResponseTable
 from mlattice.config.cells.built import Built, Located
 from mlattice.config.piece import require_inside
-from mlattice.config.problems import Key, brief, fault, suggest
+from mlattice.config.problems import Key, brief, fault, plural, suggest
+from mlattice.model.lattice import Lattice
 from mlattice.model.piece import Piece
 from mlattice.numerics.arrays import Array
 from mlattice.solve.finite.drive import Drive, Point
@@ -15,6 +16,8 @@ def build_drive(table: ResponseTable, built: Built, piece: Piece) -> Drive:
     """By default the first outer DOF is driven at one end, and probed at the other."""
     dofs = piece.lattice.dofs
     outer = [n for n, dof in enumerate(dofs) if not (dof.inner or dof.internal)] or [0]
+    if piece.lattice.shared_faces and dofs[0].position:
+        outer.sort(key=lambda n: dofs[n].axis != "x")  # a mesh's rows come in any order
     source = _point(table.drive, "drive", built, piece, outer[0])
     probe = _point(table.probe, "probe", built, piece, source.dof if piece.cells else outer[-1])
     return Drive(source, probe, table.drive is not None and table.drive.kind == "displacement")
@@ -23,7 +26,9 @@ def build_drive(table: ResponseTable, built: Built, piece: Piece) -> Drive:
 def _point(table: ProbeTable | None, name: str, built: Built, piece: Piece, dof: int) -> Point:
     key, table = ("response", name), table or ProbeTable.model_construct()
     offset = np.zeros(len(piece.cells), dtype=int)
-    if table.dof is not None or table.node is not None:
+    if table.at is not None:
+        offset[:], dof = _nearest(table, key, piece.lattice)
+    elif table.dof is not None or table.node is not None:
         offset[:], dof = _dof(table, key, built)
     elif name == "probe" and table.cell is None:
         offset[:] = _last_image(piece, dof)
@@ -73,3 +78,27 @@ def _dof(table: ProbeTable, key: Key, built: Built) -> Located:
             (*key, "dof"), f"is {brief(name)}, an unknown DOF", suggest(name, built.rows or known)
         )
     return found
+
+
+def _nearest(table: ProbeTable, key: Key, lattice: Lattice) -> Located:
+    """The same of the DOF in the direction `dof` that is nearest to the point `at`."""
+    coordinates = lattice.positions.shape[1]
+    if table.node is not None or not coordinates:
+        cause = "does not go with node" if coordinates else "needs a cell with positions"
+        raise fault((*key, "at"), cause, "remove it")
+    if len(table.at or ()) != coordinates:
+        raise fault(
+            (*key, "at"), "is no point of the cell", f"give {plural(coordinates, 'number')}"
+        )
+    dofs, offsets = np.arange(lattice.size), np.zeros((lattice.size, lattice.dimensions), dtype=int)
+    if lattice.shared_faces:
+        dofs, offsets = lattice.cut_free_dofs, lattice.elements[0].offsets
+    ways = np.array([dof.axis or dof.direction for dof in lattice.dofs])[dofs]
+    known = sorted(set(ways.tolist()), key=lambda way: (len(way) != 1, way))
+    way = known[0] if table.dof is None else str(table.dof)
+    if way not in known:
+        raise fault((*key, "dof"), f"is {brief(way)}, no direction here", suggest(way, known))
+    places = lattice.positions[dofs] + (offsets @ lattice.vectors if lattice.dimensions else 0)
+    distances = np.linalg.norm(places - np.array(table.at), axis=1)
+    row = np.where(ways == way, distances, np.inf).argmin()
+    return tuple(offsets[row].tolist()), int(dofs[row])

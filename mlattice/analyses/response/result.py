@@ -26,14 +26,16 @@ class ProbePlace:
 
     cell: Place
     dof: str
+    where: str = unlisted()
+    """Its direction and position, in a mesh."""
 
     def __str__(self) -> str:
-        return self.dof + (f" of cell {shown(self.cell)}" if self.cell else "")
+        return self.dof + self.where + (f" of cell {shown(self.cell)}" if self.cell else "")
 
 
 @dataclass(frozen=True)
 class DrivePlace(ProbePlace):
-    kind: str
+    kind: str = "force"
     """A unit "force" or "displacement"."""
 
 

@@ -26,6 +26,7 @@ from mlattice.config.design import Design
 from mlattice.model.lattice import Lattice
 from mlattice.model.piece import Piece
 from mlattice.numerics.arrays import Array
+from mlattice.report.console import shown
 from mlattice.solve.bloch.gaps import Gaps
 from mlattice.solve.finite.drive import Drive, Point
 from mlattice.solve.finite.forced import deflection, powers
@@ -157,8 +158,11 @@ def _curve_notes(lattice: Lattice, gaps: Gaps | None, unit: Unit, resolved: bool
     return notes
 
 
-def _place(piece: Piece, point: Point) -> tuple[Place, str]:
-    return place([index + 1 for index in point.cell]), piece.lattice.dofs[point.dof].name
+def _place(piece: Piece, point: Point) -> tuple[Place, str, str]:
+    dof, where = piece.lattice.dofs[point.dof], ""
+    if piece.lattice.assembled and dof.position:
+        where = f" ({dof.axis or dof.direction} at {shown(dof.position, 4)})"
+    return place([index + 1 for index in point.cell]), dof.name, where
 
 
 def _gaps(responder: Responder, gaps: Gaps, unit: Unit) -> list[GapWithLevel]:

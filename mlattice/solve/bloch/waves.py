@@ -16,7 +16,7 @@ from mlattice.numerics.dense_eigen import canonical_basis
 from mlattice.numerics.tolerances import ROUNDOFF, SAME_FREQUENCY
 from mlattice.progress import listening, tracked
 from mlattice.solve.bloch.spectrum import Spectrum
-from mlattice.solve.bloch.zone import Samples
+from mlattice.solve.bloch.zone import Samples, reciprocal_vectors
 
 DEGENERATE = 16
 """Bands within so many round-offs of each other are one multiple mode, which is split."""
@@ -73,9 +73,10 @@ def _moving_modes(spectrum: Spectrum, q: Array, toward: Array) -> tuple[Array, A
         for group in clusters(values[row, finite[row]], apart[row, finite[row]]):
             level, block = values[row, group.start], vectors[row, :, group]
             if level == 0:
+                heading = _outward(spectrum, q[row], toward[row])
                 cut_short = group.stop == spectrum.count
                 rigid = spectrum.zero_modes(q[row]) if cut_short else block
-                shapes, speeds = _long_waves(spectrum, q[row], rigid, toward[row])
+                shapes, speeds = _long_waves(spectrum, q[row], rigid, heading)
                 block[:], velocity[row, group] = shapes[:, group], speeds[group]
             elif block.shape[1] > 1:
                 slopes = _force_slopes(
@@ -88,6 +89,14 @@ def _moving_modes(spectrum: Spectrum, q: Array, toward: Array) -> tuple[Array, A
         rate[np.abs(rate) <= noise * length / DEGENERATE] = 0
         velocity[..., axis] += rate / np.where(levels > 0, 2 * np.sqrt(levels), np.inf)
     return values, vectors, velocity
+
+
+def _outward(spectrum: Spectrum, q: Array, toward: Array) -> Array:
+    """Where a wave of zero frequency heads. In a mesh, a very long one is zero by round-off."""
+    wavevector = (q - np.round(q)) @ reciprocal_vectors(spectrum.lattice.vectors)
+    if not (spectrum.partial and wavevector.any()):
+        return toward
+    return np.asarray(wavevector / np.linalg.norm(wavevector))
 
 
 def waves_along(spectrum: Spectrum, samples: Samples, *, shapes: bool = False) -> Waves:
