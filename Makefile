@@ -46,7 +46,7 @@ lint: $(INSTALLED)-dev ## Run ruff, mypy and import-linter
 check: $(INSTALLED)-dev ## Compare every shipped config with its recorded results
 	$(MLATTICE) check configs
 
-bench: $(INSTALLED)-bench ## Measure speed and memory beside peers; ROWS="meff sweep" picks some
+bench: $(INSTALLED)-bench ## Measure speed and memory beside peers; ROWS="meff sweep" picks some, ROWS=all every row
 	$(BIN)/python benchmarks/run.py $(ROWS)
 
 figures: outputs/chain-beta-1.3/bands.png outputs/defect-bond/defects.png ## Redraw the docs' pictures

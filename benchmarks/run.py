@@ -1,8 +1,8 @@
 """Measure each piece of work beside its peer, and print a Markdown table.
 
-`python benchmarks/run.py [NAME...]` runs the named rows, or all but the long ones. The exit status
-is 1 if a row's two answers differ. A missed target is printed, and fails nothing: timings are too
-noisy for that.
+`python benchmarks/run.py [NAME...]` runs the named rows, or `all`, or by default all but the long
+ones. The exit status is 1 if a row's two answers differ. A missed target is printed, and fails
+nothing: timings are too noisy for that.
 """
 
 import sys
@@ -30,7 +30,7 @@ class Row:
     agreement: float = 1e-10
     most_mb: float = float("inf")
     long: bool = False
-    """Whether it takes so many minutes that it runs only by name."""
+    """Whether it runs only by name, which keeps the default under ten minutes."""
 
 
 ROWS = [
@@ -45,15 +45,15 @@ ROWS = [
     Row("disorder", gap_modes.disorder, 5),
     Row("modes", natural_modes.against_eigsh, 1 / 2, agreement=1e-6),
     *(
-        Row("phonopy", partial(wavevectors.against_phonopy, dofs, centred=centred), 1.5)
+        Row("phonopy", partial(wavevectors.against_phonopy, dofs, centred=centred), 1.5, long=True)
         for dofs in (6, 24)
         for centred in (True, False)
     ),
-    Row("meff", frequencies.effective_mass, 30, agreement=1e-7),
+    Row("meff", frequencies.effective_mass, 30, agreement=1e-7, long=True),
     Row("response", frequencies.response, 10, agreement=1e-7),
     Row("reading", reading.against_mmread, 1 / 3, agreement=0),
     Row("start-up", start_up.start_up, 1 / 2.5),
-    Row("sweep", sweep_speed.measure, 50),
+    Row("sweep", sweep_speed.measure, 50, long=True),
     *(
         Row("numerics", measure, 1.1)
         for measure in (
@@ -68,10 +68,11 @@ ROWS = [
 
 
 def duration(seconds):
-    return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
+    return f"{float(f'{seconds:.3g}'):,g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
 
 
 def main(names):
+    names = [row.name for row in ROWS] if names == ["all"] else names
     if unknown := set(names) - {row.name for row in ROWS}:
         sys.exit(f"no such row: {', '.join(unknown)}; use {sorted({row.name for row in ROWS})}")
     print("| work | time | peer | peer's time | ratio | target | peak MB | difference |")
