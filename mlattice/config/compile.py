@@ -6,19 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from mlattice.config.cells.built import Built
+from mlattice.config.cells.built import Built, Sources
 from mlattice.config.cells.lattice import build_force, build_lattice
+from mlattice.config.cells.materials import read_materials
 from mlattice.config.expressions import resolve_parameters
 from mlattice.config.files import Files, kind_of
 from mlattice.config.piece import build_piece
 from mlattice.config.problems import Problems, brief, nearest, suggest
-from mlattice.config.schema.cells import CELLS, ChainTable, ForceTable
-from mlattice.config.schema.document import Heading, top_keys
+from mlattice.config.schema.cells import ChainTable, ForceTable
+from mlattice.config.schema.document import CELLS, Heading, top_keys
 from mlattice.config.schema.finite import DefectTable, FiniteTable
 from mlattice.config.schema.values import CommandTables, Table
 from mlattice.config.validate import keys_of, validate
 from mlattice.model.piece import Piece
+from mlattice.model.resolution import Demand
 from mlattice.numerics.arrays import Array
+from mlattice.units import UNITS
+
+OF_THE_CELL = ("cell", "chain", "parameters", "material")
+
+SIZES_MESH = "bands"
 
 
 @dataclass(frozen=True)
@@ -30,12 +37,21 @@ class Compiled:
     built: Built
     piece: Piece | None
     force: Array
+    demand: Demand
+    """What the mesh of a solid or of beams is made for."""
 
 
 def compile_config(
-    data: Mapping[str, Any], files: Files, tables: CommandTables, problems: Problems
+    data: Mapping[str, Any],
+    files: Files,
+    tables: CommandTables,
+    problems: Problems,
+    demand: Demand | None = None,
 ) -> Compiled | None:
-    """The model, or None if anything is at fault. The commands' tables are checked too."""
+    """The model, or None if anything is at fault. The commands' tables are checked too.
+
+    A mesh is made for the `demand`, or else for that of [bands].
+    """
     data = _with_known_keys(data, top_keys(tables), problems)
     raw = data.get("parameters", {})
     if not isinstance(raw, dict):
@@ -50,15 +66,17 @@ def compile_config(
     cell, chain = _cell(data.get("cell"), parameters, problems), table(ChainTable, "chain")
     finite, force = table(FiniteTable, "finite"), table(ForceTable, "force")
     defects = _defects(data, parameters, problems)
-    for name, shape in tables.items():
-        table(shape, name)
+    materials = read_materials(data.get("material", {}), parameters, problems)
+    options = {name: table(shape, name) for name, shape in tables.items()}
+    demand = demand or mesh_demand(options.get(SIZES_MESH), heading)
     # Each stage has its own list, so that an earlier fault does not keep it from building.
     built, piece, stage = None, None, Problems()
     if cell is not None:
         split = any(d and (d.inner_mass or d.outer_mass or d.inner_stiffness) for d in defects)
         with stage.gather():
-            sound = not any(p.key[:1] in (("cell",), ("chain",), ("parameters",)) for p in problems)
-            built = _lattice(cell, chain, files, stage, split=split, sound=sound)
+            sound = not any(p.key[:1] == (name,) for p in problems for name in OF_THE_CELL)
+            sources = Sources(files, materials, demand, split and sound, sound)
+            built = _lattice(cell, chain, sources, stage)
     problems += stage
     amplitudes = np.zeros(0)
     if built is not None:
@@ -71,24 +89,23 @@ def compile_config(
         problems += stage
     if problems or heading is None or built is None:
         return None
-    return Compiled(heading, parameters, kind_of(data), built, piece, amplitudes)
+    return Compiled(heading, parameters, kind_of(data), built, piece, amplitudes, demand)
+
+
+def mesh_demand(options: Table | None, heading: Heading | None) -> Demand:
+    """That of [bands], which every command's mesh meets."""
+    demand = options.demand(UNITS[heading.unit], 1) if options and heading else None
+    return demand or Demand()
 
 
 def _lattice(
-    cell: Table,
-    chain: ChainTable | None,
-    files: Files,
-    problems: Problems,
-    *,
-    split: bool,
-    sound: bool,
+    cell: Table, chain: ChainTable | None, sources: Sources, problems: Problems
 ) -> Built | None:
-    """`sound` is whether every number is real. Faulty ones are NaN, and only checks can run."""
-    if sound:
-        return build_lattice(cell, chain, files, problems, split=split)
+    if sources.sound:
+        return build_lattice(cell, chain, sources, problems)
     try:
         with np.errstate(all="ignore"):
-            return build_lattice(cell, chain, files, problems, split=False)
+            return build_lattice(cell, chain, sources, problems)
     except np.linalg.LinAlgError:
         return None
 

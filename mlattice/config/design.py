@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 from numpy.typing import ArrayLike
 
-from mlattice.config.compile import Compiled, compile_config
+from mlattice.config.compile import SIZES_MESH, Compiled, compile_config, mesh_demand
 from mlattice.config.expressions import defined_as
 from mlattice.config.files import Files, HeldFile
 from mlattice.config.overrides import locate, with_value
@@ -28,6 +28,7 @@ from mlattice.formats.output import write_files
 from mlattice.formats.text import describe_size, file_error
 from mlattice.model.lattice import Lattice
 from mlattice.model.piece import Piece
+from mlattice.model.resolution import Demand
 from mlattice.numerics.arrays import Sparse
 from mlattice.units import UNITS, Unit
 
@@ -157,7 +158,7 @@ class Design:
     def options(self, name: str, shape: type[Options], **given: object) -> tuple["Design", Options]:
         """A command's table, with the options that are not None put into it and into the design.
 
-        `shape` is the table's class, or one that it extends.
+        `shape` is the table's class, or one that it extends. A mesh is made anew if they need it.
         """
         data, overridden, held = self.data, self.overridden, dict[str, HeldFile]()
         for option, value in given.items():
@@ -175,7 +176,19 @@ class Design:
         if problems:
             raise _placed(problems, self.source, overridden)
         assert isinstance(table, shape)
+        if self.lattice.meshed and (name != SIZES_MESH or data is not self.data):
+            design = design.meshed_for(design._demand(table, name))
         return design, table
+
+    def meshed_for(self, demand: Demand) -> "Design":
+        """The same design, with its solid or its beams split finely enough for the demand."""
+        if demand == self.compiled.demand:
+            return self
+        problems = Problems()
+        compiled = compile_config(self.data, self.files, self.tables, problems, demand)
+        if compiled is None:
+            raise _placed(problems, self.source, self.overridden)
+        return replace(self, compiled=compiled)
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
@@ -210,6 +223,14 @@ class Design:
         """A hash of the config's values and its data files. Comments do not count."""
         text = json.dumps(self.data, sort_keys=True, default=str) + self.files.digest()
         return hashlib.sha256(text.encode()).hexdigest()
+
+    def _demand(self, table: Table, name: str) -> Demand:
+        """That of a command's table and of [bands]. It depends on the config alone."""
+        heading = self.compiled.heading
+        if name == SIZES_MESH:
+            return mesh_demand(table, heading)
+        usual = mesh_demand(self.options(SIZES_MESH, Table)[1], heading)
+        return usual | (table.demand(self.frequency_unit, self.piece.whole_cells) or usual)
 
     def _require_unchanged_files(self) -> None:
         """A config that names a file which has since changed would be another design."""

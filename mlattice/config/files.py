@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mlattice.config.problems import Key
-from mlattice.config.schema.cells import CELLS
+from mlattice.config.schema.document import CELLS
 from mlattice.config.schema.values import CommandTables
 from mlattice.numerics.arrays import Array
 from mlattice.numerics.matrices import triplets

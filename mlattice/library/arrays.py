@@ -13,8 +13,9 @@ from mlattice.config.problems import suggest
 from mlattice.config.python_values import finite_numbers
 from mlattice.errors import InputError, Problem
 from mlattice.memory import require_memory
+from mlattice.model.resolution import DEFAULT_BANDS
 from mlattice.numerics.arrays import Array
-from mlattice.solve.bloch.choice import DEFAULT_BANDS, is_large, is_limited, spectrum_of
+from mlattice.solve.bloch.choice import is_large, is_limited, spectrum_of
 from mlattice.solve.bloch.complex_bands import complex_bands
 from mlattice.solve.effective.choice import condensed_design
 from mlattice.solve.effective.routes import ROUTES, effective

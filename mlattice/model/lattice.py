@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from mlattice.model.blocks import Blocks
+from mlattice.model.form import Form
 from mlattice.model.terms import CONSERVATIVE, TERMS, Kind, dissipative, skew
 from mlattice.numerics.arrays import Array
 from mlattice.numerics.matrices import Matrix, dense, from_triplets, triplets
@@ -28,6 +29,11 @@ class Tag(StrEnum):
 def node_tag(name: str) -> str:
     """The tag of a network node's mass."""
     return f"node:{name}"
+
+
+def material_tag(name: str) -> str:
+    """The tag of the elements that hold one material's mass."""
+    return f"material:{name}"
 
 
 def spring_tag(name: str) -> str:
@@ -97,6 +103,11 @@ class Lattice:
     """Relative size below which a strain energy is zero."""
     turning_roundoff: float = 0.0
     """The same for the rigid turn of a free piece, which an export's rounding leaves some."""
+    meshed: bool = False
+    """Whether mlattice split a solid or beams into finite elements. Only the lowest bands are then
+    the continuum's."""
+    form: Form | None = None
+    """Of a cell whose points are not simply its DOFs' nodes. It is of one cell of a period."""
 
     @property
     def dimensions(self) -> int:

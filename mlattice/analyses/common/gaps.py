@@ -21,11 +21,12 @@ from mlattice.config.design import Design
 from mlattice.config.problems import fault
 from mlattice.memory import require_memory
 from mlattice.model.lattice import Tag
+from mlattice.model.resolution import DEFAULT_BANDS
 from mlattice.numerics.arrays import Array
 from mlattice.progress import hint
 from mlattice.report.console import Listing, brief_error, facts, shown
 from mlattice.report.marks import ends
-from mlattice.solve.bloch.choice import DEFAULT_BANDS, MOST_KEPT, is_limited, spectrum_of
+from mlattice.solve.bloch.choice import MOST_KEPT, is_limited, spectrum_of
 from mlattice.solve.bloch.gaps import Gap, Gaps, common_gaps, default_grid, find_gaps
 from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.units import Unit

@@ -15,6 +15,11 @@ def model_notes(design: Design) -> list[str]:
     """What was done to the input, and how many digits it leaves: for every result to repeat."""
     built = design.compiled.built
     notes = [*built.notes, *accuracy_notes(built.lattice)]
+    if mesh := built.mesh:
+        notes.append(
+            f"The mesh has {plural(mesh.elements, mesh.element)} and {mesh.dofs:,} DOFs. "
+            f"Its longest edge is {mesh.longest:.3g}."
+        )
     if built.unsure:
         limit = design.frequency_unit.about(built.unsure)
         notes.append(
@@ -65,8 +70,9 @@ def size_notes(lattice: Lattice, spectrum: Spectrum, *, chosen: bool) -> list[st
     """What a large cell gets by default, unless bands or a range were `chosen`."""
     if not is_limited(lattice):
         return slow_hint(lattice, spectrum.lowest)
+    why = "meshed" if lattice.meshed else f"large, with {lattice.period.size:,} DOFs"
     note = (
-        f"The cell is large, with {lattice.period.size:,} DOFs, so its lowest {spectrum.count} "
+        f"The cell is {why}, so its lowest {spectrum.count} "
         "bands are solved by default. --lowest N or --range LO HI chooses others."
     )
     return [] if chosen or spectrum.complete else [note]

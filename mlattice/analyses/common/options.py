@@ -1,6 +1,7 @@
 """The options and flags that several analyses have. An option is a key of its table."""
 
-from typing import Annotated, Literal, get_args
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Literal, get_args
 
 from pydantic import Field
 
@@ -12,6 +13,10 @@ from mlattice.config.schema.values import (
     choice,
     whole,
 )
+from mlattice.model.resolution import DEFAULT_BANDS, Demand
+
+if TYPE_CHECKING:
+    from mlattice.units import Unit
 
 MOST_POINTS = 1_000_000
 
@@ -31,10 +36,21 @@ SOLVER = Flag(
 )
 
 
+def demand_of(
+    unit: "Unit", lowest: int | None, span: Span | None, at: Sequence[float] = ()
+) -> Demand:
+    """The bands or the range that are asked for, or else the default bands; and each of `at`."""
+    highest = max([0.0, *at, *(span or ())])
+    return Demand(lowest or (1 if span else DEFAULT_BANDS), unit.omega2(highest))
+
+
 class CurveTable(Table):
     range: Span | None = Field(None, description="Frequencies; by default all of interest")
     points: Points | None = None
     at: Frequencies = Field([], description="Frequencies whose exact values join the summary")
+
+    def demand(self, unit: "Unit", cells: int) -> Demand:
+        return demand_of(unit, getattr(self, "lowest", None), self.range, self.at)
 
 
 class WithinBandsTable(Table):
@@ -52,3 +68,6 @@ class GapSearchTable(WithinBandsTable):
         None,
         description="The frequencies that the figure shows, and that a large cell is solved for",
     )
+
+    def demand(self, unit: "Unit", cells: int) -> Demand:
+        return demand_of(unit, self.lowest, None if self.lowest else self.range)

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 from mlattice.analyses.common.notes import model_notes
 from mlattice.analyses.common.running import guarded
 from mlattice.config.design import Design
+from mlattice.model.resolution import MeshSize
 from mlattice.report.result import Result
 from mlattice.report.serial import Summary, unlisted
 from mlattice.units import Unit
@@ -42,6 +43,11 @@ class DesignResult(Result):
         return self.design.lattice.damped
 
     @property
+    def mesh(self) -> MeshSize | None:
+        """Of a solid, or of beams."""
+        return self.design.compiled.built.mesh
+
+    @property
     def frequency_unit(self) -> Unit:
         return self.design.frequency_unit
 
@@ -49,7 +55,8 @@ class DesignResult(Result):
         return model_notes(self.design)
 
     def identity(self) -> Summary:
-        return {"title": self.title, "unit": self.unit, "damped": self.damped}
+        known: Summary = {"title": self.title, "unit": self.unit, "damped": self.damped}
+        return known | ({"mesh": self.mesh} if self.mesh else {})
 
     def rerun_files(self) -> dict[str, bytes]:
         return self.design.resolved(f"{self.command}.toml")

@@ -1,5 +1,7 @@
 """`defects`: the modes of a finite piece that lie outside the bands."""
 
+from typing import TYPE_CHECKING
+
 from pydantic import Field
 
 from mlattice.analyses.common.analysis import Analysis, Flag, Needs
@@ -9,8 +11,13 @@ from mlattice.analyses.common.options import (
     SOLVER,
     SolverChoice,
     WithinBandsTable,
+    demand_of,
 )
 from mlattice.config.schema.values import Span
+from mlattice.model.resolution import Demand
+
+if TYPE_CHECKING:
+    from mlattice.units import Unit
 
 FINEST_ACCURACY = 2e-8
 """Residuals much below this are the round-off of a mesh with stiff and soft materials."""
@@ -25,6 +32,9 @@ class DefectsTable(WithinBandsTable):
         le=1e-4,
         description="The relative error that reducing a large cell may leave in a frequency",
     )
+
+    def demand(self, unit: "Unit", cells: int) -> Demand:
+        return demand_of(unit, self.lowest, self.range)
 
 
 _ACCURACY = Flag("--accuracy", "Of a reduced cell's frequencies. Default: 4e-6.", float, "SHARE")

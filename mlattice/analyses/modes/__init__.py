@@ -1,13 +1,23 @@
 """`modes`: natural frequencies and shapes of a finite piece or a lone cell."""
 
+from typing import TYPE_CHECKING
+
 from mlattice.analyses.common.analysis import Analysis, Flag, Needs
-from mlattice.analyses.common.options import RANGE, Lowest
+from mlattice.analyses.common.options import RANGE, Lowest, demand_of
 from mlattice.config.schema.values import Span, Table
+from mlattice.model.resolution import Demand
+
+if TYPE_CHECKING:
+    from mlattice.units import Unit
 
 
 class ModesTable(Table):
     lowest: Lowest | None = None
     range: Span | None = None
+
+    def demand(self, unit: "Unit", cells: int) -> Demand:
+        """A band holds one mode for each cell."""
+        return demand_of(unit, self.lowest and -(-self.lowest // cells), self.range)
 
 
 ANALYSIS = Analysis(

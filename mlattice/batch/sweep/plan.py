@@ -16,7 +16,7 @@ from mlattice.batch.sweep.axes import Axis
 from mlattice.batch.varied import reason_of, without_batch_tables
 from mlattice.config.design import Design
 from mlattice.config.files import named_files
-from mlattice.config.schema.cells import CELLS
+from mlattice.config.schema.document import CELLS
 from mlattice.errors import InputError, SelfCheckError
 from mlattice.version import __version__
 

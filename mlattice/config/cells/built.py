@@ -1,17 +1,33 @@
 """What building a cell gives."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias
 
+from mlattice.config.files import Files
 from mlattice.config.problems import Key, fault
 from mlattice.config.schema.cells import MOST_DOFS
 from mlattice.model.lattice import Lattice
+from mlattice.model.material import Material
+from mlattice.model.resolution import Demand, MeshSize
 from mlattice.numerics.arrays import Array
 
 Located: TypeAlias = tuple[tuple[int, ...], int]
 """A cell offset, with a number for each vector, and a DOF of that cell."""
+
+
+@dataclass(frozen=True)
+class Sources:
+    """What a cell is built from, besides its own table."""
+
+    files: Files
+    materials: Mapping[str, Material]
+    demand: Demand
+    split: bool
+    """Whether defects scale parts of the cell."""
+    sound: bool
+    """Whether every number is real. Faulty ones are NaN, and then only checks can run."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +54,8 @@ class Built:
     """For matrices."""
     unsure: float = 0.0
     """The ω² up to which the files' few digits may spoil the results."""
+    mesh: MeshSize | None = None
+    """For solids and beams."""
 
     @cached_property
     def rows(self) -> dict[str, Located]:

@@ -2,26 +2,20 @@
 
 import numpy as np
 
-from mlattice.config.cells.built import Built
+from mlattice.config.cells.built import Built, Sources
 from mlattice.config.cells.mass_in_mass import build_mass_in_mass
-from mlattice.config.files import Files
 from mlattice.config.problems import Problems, plural
-from mlattice.config.schema.cells import (
-    ChainTable,
-    ForceTable,
-    MassInMassCell,
-    MatricesCell,
-    NetworkCell,
-)
+from mlattice.config.schema.cells import ChainTable, ForceTable, MassInMassCell, MatricesCell
+from mlattice.config.schema.network import NetworkCell
 from mlattice.config.schema.values import Table
 from mlattice.model.lattice import Lattice
 from mlattice.numerics.arrays import Array
 
 
 def build_lattice(
-    cell: Table, chain: ChainTable | None, files: Files, problems: Problems, *, split: bool
+    cell: Table, chain: ChainTable | None, sources: Sources, problems: Problems
 ) -> Built | None:
-    """None if anything is at fault. `split` is whether defects scale parts of the cell.
+    """None if anything is at fault.
 
     The larger builders are loaded on use, for a quick start.
     """
@@ -30,13 +24,13 @@ def build_lattice(
     if isinstance(cell, MatricesCell):
         from mlattice.config.cells.matrices.cell import build_matrices
 
-        return build_matrices(cell, chain, files, problems, split=split)
+        return build_matrices(cell, chain, sources.files, problems, split=sources.split)
     assert isinstance(cell, NetworkCell)
     from mlattice.config.cells.network import build_network
 
     if chain is not None:
         problems.add(("chain",), "does not go with a network", "link cells by springs with offsets")
-    return build_network(cell, problems)
+    return build_network(cell, sources, problems)
 
 
 def build_force(table: ForceTable, lattice: Lattice, problems: Problems) -> Array:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mlattice.config.cells.built import Built, require_size
+from mlattice.config.cells.built import Built, Sources, require_size
 from mlattice.config.cells.springs import finish_spring, number_or_matrix, require_stable
 from mlattice.config.expressions import LARGEST
 from mlattice.config.problems import Key, Problems, brief, fault, plural, suggest
-from mlattice.config.schema.cells import NetworkCell, NetworkSpring, NodeTable
+from mlattice.config.schema.network import NetworkCell, NetworkSpring, NodeTable
 from mlattice.memory import require_memory
 from mlattice.model.network import AXES, ROTATIONS, Link, Node, network
 from mlattice.numerics.arrays import Array
@@ -20,7 +20,7 @@ SAME_POINT = 1e-12
 """Ends of a spring that are closer than this share of their coordinates differ by round-off."""
 
 
-def build_network(cell: NetworkCell, problems: Problems) -> Built | None:
+def build_network(cell: NetworkCell, sources: Sources, problems: Problems) -> Built | None:
     vectors = _vectors(cell)
     directions = cell.dofs or list(AXES[: vectors.shape[1]])
     if len(set(directions)) < len(directions):

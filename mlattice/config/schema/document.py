@@ -6,13 +6,17 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, create_model
 
-from mlattice.config.schema.cells import (
-    CELLS,
-    ChainTable,
-    ForceTable,
-)
+from mlattice.config.schema.cells import ChainTable, ForceTable, MassInMassCell, MatricesCell
 from mlattice.config.schema.finite import DefectTable, FiniteTable
+from mlattice.config.schema.materials import MaterialTable
+from mlattice.config.schema.network import NetworkCell
 from mlattice.config.schema.values import CommandTables, Number, Table, choice
+
+CELLS: dict[str, type[Table]] = {
+    "mass-in-mass": MassInMassCell,
+    "matrices": MatricesCell,
+    "network": NetworkCell,
+}
 
 
 class Heading(Table):
@@ -26,6 +30,7 @@ class Document(Heading):
     """An mlattice config. Any number may be a quoted expression over [parameters]."""
 
     parameters: dict[str, Number] = {}
+    material: dict[str, MaterialTable] = {}
     cell: Table
     chain: ChainTable | None = None
     finite: FiniteTable | None = None

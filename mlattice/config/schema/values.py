@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeAlias, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -20,6 +20,10 @@ from pydantic_core import core_schema
 
 from mlattice.config.expressions import LARGEST, BadValue, number
 from mlattice.config.problems import brief, suggest
+from mlattice.model.resolution import Demand
+
+if TYPE_CHECKING:
+    from mlattice.units import Unit
 
 Item = TypeVar("Item")
 
@@ -47,6 +51,10 @@ class Table(BaseModel):
 
     data_files: ClassVar[tuple[str, ...]] = ()
     """The keys that may name a file."""
+
+    def demand(self, unit: "Unit", cells: int) -> Demand | None:
+        """What a command with these options asks of a mesh, in a piece of so many `cells`."""
+        return None
 
 
 CommandTables: TypeAlias = Mapping[str, type[Table]]

@@ -5,6 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from mlattice.model.lattice import Lattice
+from mlattice.model.resolution import DEFAULT_BANDS
 from mlattice.solve.bloch.folding import unfolded
 from mlattice.solve.bloch.full import FullSpectrum
 from mlattice.solve.bloch.reduced import ReducedSpectrum
@@ -16,9 +17,6 @@ BOTH_SOLVERS_DOFS = 24
 COUNTS_PER_ROOT, COUNT_OVERHEAD = 30, 5000
 """Measured: the counts that a root takes, and the flops that NumPy's overhead for one is worth."""
 
-
-DEFAULT_BANDS = 12
-"""Of a large cell. They take in the first few gaps, and a mesh resolves few more."""
 
 LARGE_MESH = 120
 """DOFs past which a cell with vectors is large. A search of its whole zone for the gaps among all
@@ -40,7 +38,7 @@ def is_large(lattice: Lattice) -> bool:
 def is_limited(lattice: Lattice) -> bool:
     """Whether only the lowest bands and modes are solved by default."""
     size = lattice.size * len(lattice.pattern)
-    return size > MOST_DENSE or (_has_vectors(lattice) and is_large(lattice))
+    return lattice.meshed or size > MOST_DENSE or (_has_vectors(lattice) and is_large(lattice))
 
 
 def choose_solver(lattice: Lattice, lowest: int | None) -> str:

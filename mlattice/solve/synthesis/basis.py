@@ -99,7 +99,9 @@ class Basis:
         terms = {kind: self._without_roundoff(kind) for kind in self.projected}
         own = elements_of(terms, self.coordinates, self.offsets, inner, split=False)
         bonds = [replace(e, dofs=self.places(e.dofs)) for e in whole.elements if e.macro]
-        return replace(whole, dofs=self.dofs, elements=(*own, *bonds), roundoff=self._roundoff())
+        return replace(
+            whole, dofs=self.dofs, elements=(*own, *bonds), roundoff=self._roundoff(), form=None
+        )
 
     @cached_property
     def mass_roots(self) -> tuple[Array, Array, Array]:
