@@ -1,7 +1,11 @@
 """The finite piece, from [finite] and [[defect]]."""
 
+import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from mlattice.config.cells.built import require_size
 from mlattice.config.factors import LARGEST_FACTOR, factors
@@ -10,6 +14,7 @@ from mlattice.config.problems import Key, Problems, brief, fault, plural, sugges
 from mlattice.config.schema.cells import MOST_DOFS, MOST_MATRIX_ROWS
 from mlattice.config.schema.finite import PERIODIC, DefectTable, FiniteTable, PlaceTable
 from mlattice.model.lattice import Lattice, Tag, node_tag, spring_tag
+from mlattice.model.network import BAR, beam_tag
 from mlattice.model.piece import Defect, Piece, Section, Side
 
 SIDE_NAMES = (("left", "right"), ("bottom", "top"), ("front", "back"))
@@ -64,7 +69,24 @@ def build_piece(
     if sides[0] is None and not sections and cells[0] % piece.repeat:
         cause = f"is {cells[0]}, so a pattern of {piece.repeat} does not close the ring"
         raise fault(("finite", "cells"), cause, f"give a multiple of {piece.repeat}")
+    require_mass(piece)
     return piece
+
+
+def require_mass(piece: Piece) -> None:
+    """Refuse a piece so short that its free sides sever all the beams or bars that have mass."""
+    heavy = [
+        e for e in piece.lattice.elements if "mass" in e.matrices and abs(e.matrices["mass"]).sum()
+    ]
+    if piece.lattice.form is None or piece.lattice.assembled or not heavy:
+        return
+    perfect, reach = replace(piece, defects=()), piece.lattice.reach
+    anchors = np.array(
+        list(itertools.product(range(-reach, reach + 1), repeat=len(piece.cells))), dtype=int
+    )
+    if not any(perfect.weights(element, anchors).any() for element in heavy):
+        cause = "leaves no mass: the free sides of so short a piece sever every beam and linkage"
+        raise fault(("finite",), cause, "give [finite] with more cells, or with a fixed side")
 
 
 def _sides(finite: FiniteTable, lattice: Lattice | None, problems: Problems) -> tuple[Side, ...]:
@@ -121,6 +143,11 @@ def _defects(
             raise fault(
                 (*key, name), "is not used", f"give it with cell and {needed}, or remove it"
             )
+    if table.beam is not None:
+        used = (table.stiffness and table.spring is None) or (table.mass and table.node is None)
+        if not used or table.bond is not None:
+            fix = "give it with cell, and a stiffness or a mass that no spring or node takes"
+            raise fault((*key, "beam"), "is not used", fix)
     found = []
     for name in scaled:
         with problems.gather():
@@ -170,19 +197,32 @@ def _tag(table: DefectTable, name: Tag, key: Key, lattice: Lattice | None) -> st
     if lattice is None:
         return name
     if named is not None and (part := getattr(table, named[0])) is not None:
-        prefix = named[1]("")
-        tags = (tag for e in lattice.elements for tag in e.tags if tag.startswith(prefix))
-        known = [tag.removeprefix(prefix) for tag in tags]
-        if str(part) not in known:
-            fix = suggest(str(part), known) if known else f"only a network has named {named[0]}s"
-            raise fault((*key, named[0]), f"is {brief(part)}, an unknown {named[0]}", fix)
-        return named[1](str(part))
+        return _named(lattice, part, named[1](""), (*key, named[0]))
+    if named is not None and table.beam is not None:
+        prefix = beam_tag("", "mass" if name == Tag.MASS else "stiffness")
+        return _named(lattice, table.beam, prefix, (*key, "beam"))
     if name == Tag.STIFFNESS and _has(lattice, Tag.BOND):
         fix = "give bond = N for the chain's spring, or inner_stiffness for the cell's"
         raise fault((*key, name.value), "is ambiguous on a cell", fix)
     if not _has(lattice, name) or ("inner" in name and not lattice.inner.any()):
         raise fault((*key, name.value), "has nothing to scale in this cell", "remove it")
     return name
+
+
+def _named(lattice: Lattice, name: str | int, prefix: str, key: Key) -> str:
+    """The tag of a node, a spring or a beam, as the key's last part says."""
+    noun, tag = key[-1], f"{prefix}{name}"
+    tags = (each for e in lattice.elements for each in e.tags if each.startswith(prefix))
+    known = [each.removeprefix(prefix) for each in tags]
+    if str(name) not in known:
+        fix = suggest(str(name), known) if known else f"only a network has named {noun}s"
+        held = ", or one that cannot move" if lattice.form and noun != "beam" else ""
+        fix = "remove it: the cell has no beams" if noun == "beam" and not known else fix
+        raise fault(key, f"is {brief(name)}, an unknown {noun}{held}", fix)
+    if any({tag, BAR} <= e.tags and not e.matrices for e in lattice.elements):
+        cause = f"is {brief(name)}, a rigid bar, which has no stiffness to scale"
+        raise fault(key, cause, "give it a k in place of rigid")
+    return tag
 
 
 def _has(lattice: Lattice, tag: str) -> bool:

@@ -1,4 +1,4 @@
-"""Building a network of springs in a loop."""
+"""Building a network of springs and beams in a loop."""
 
 from typing import Any
 
@@ -25,9 +25,16 @@ class Network:
     """
 
     def __init__(self, vectors: ArrayLike | None = None, **keys: Any) -> None:
-        """Without `vectors` it is a lone structure. `keys` are others of [cell], such as `dofs`."""
+        """Without `vectors` it is a lone structure. `keys` are others of [cell], such as `dofs`.
+
+        `lattice` names one of the usual lattices, in place of `vectors`:
+
+        >>> net = mlattice.Network(lattice={"name": "kagome", "mass": 1, "spring": {"k": 1}})
+        >>> round(mlattice.bands(net.design(unit="omega2")).top, 9)
+        6.0
+        """
         self._cell = as_toml({"type": "network", "vectors": vectors, **keys})
-        self._cell |= {"node": self._cell.get("node", []), "spring": self._cell.get("spring", [])}
+        self._cell |= {part: self._cell.get(part, []) for part in ("node", "spring")}
 
     def node(self, name: object, **keys: Any) -> str:
         """Add a [[cell.node]], and return its name as text.
@@ -46,9 +53,22 @@ class Network:
         >>> mlattice.modes(net.design()).frequencies
         array([2.])
         """
-        names = {"from": source, "to": to, "name": keys.pop("name", None)}
-        texts = {key: _text(name) for key, name in names.items() if name is not None}
-        self._cell["spring"].append(as_toml(texts | keys))
+        self._join("spring", source, to, keys)
+
+    def beam(self, source: object, to: object, **keys: Any) -> None:
+        """Add a [[cell.beam]] from one node to another. Its material is a table of `design`.
+
+        A cantilever with EI = ρA = L = 1 starts at ω = 1.875²:
+
+        >>> net = mlattice.Network(dofs=["y"])
+        >>> root, tip = net.node("root", at=0, fixed=True), net.node("tip", at=1)
+        >>> section = {"area": 1, "second_moment": 1}
+        >>> net.beam(root, tip, material="unit", section=section, theory="euler")
+        >>> design = net.design(material={"unit": {"E": 1, "nu": 0.3, "rho": 1}})
+        >>> round(float(mlattice.modes(design).frequencies[0]), 3)
+        3.516
+        """
+        self._join("beam", source, to, keys)
 
     def design(self, **tables: Any) -> Design:
         """Check the network as it stands. `tables` are the config's other keys and tables.
@@ -61,6 +81,11 @@ class Network:
         if "cell" in tables:
             raise fault(("cell",), "is the network itself", "give its keys to Network(...)")
         return load({**tables, "cell": self._cell})
+
+    def _join(self, kind: str, source: object, to: object, keys: dict[str, Any]) -> None:
+        names = {"from": source, "to": to, "name": keys.pop("name", None)}
+        texts = {key: _text(name) for key, name in names.items() if name is not None}
+        self._cell.setdefault(kind, []).append(as_toml(texts | keys))
 
 
 def _text(name: object) -> str:

@@ -81,7 +81,7 @@ def assemble(piece: Piece, kinds: Collection[Kind] = TERMS) -> Assembly:
         anchors = grid(ranges)
         weights = piece.weights(element, anchors)
         anchors, weights = anchors[weights != 0], weights[weights != 0]
-        rows = renumbered[piece.rows(anchors[:, None] + element.offsets, element.dofs)]
+        rows = renumbered[piece.places(anchors[:, None] + element.offsets, element.dofs)]
         for kind, matrix in element.matrices.items():
             if kind in kinds:
                 i, j, values = triplets(matrix)

@@ -2,14 +2,19 @@
 
 Nothing here is stored cell by cell, so a piece of a billion cells costs no memory.
 Cells count from 0 in this layer.
+
+A side severs a beam as it does a spring, whole: a free side leaves it out, and a fixed one clamps
+its far end. What rigid bars make follow other nodes goes with those nodes.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from mlattice.model.beams.beam import BeamPart
 from mlattice.model.lattice import Element, Lattice, Tag
 from mlattice.numerics.arrays import Array
 
@@ -70,8 +75,24 @@ class Piece:
     @cached_property
     def slots(self) -> tuple[int, ...]:
         """How many places hold DOFs, along each axis."""
-        pairs = zip(self.cells, self.sides, strict=True)
-        return tuple(count + (self.has_end_face and side is not None) for count, side in pairs)
+        return tuple(count + more for count, more in zip(self.cells, self._overhang, strict=True))
+
+    @cached_property
+    def _overhang(self) -> tuple[int, ...]:
+        """The slots past the last cell: for its face, or for beams that run on to a fixed side."""
+        more = np.zeros(len(self.cells), dtype=int)
+        for beam in self._beams.values():
+            more = np.maximum(more, beam.home - np.min(beam.ends, axis=0).astype(int))
+        return tuple(
+            0 if side is None else 1 if self.has_end_face else extra if side[1] else 0
+            for extra, side in zip(more.tolist(), self.sides, strict=True)
+        )
+
+    @cached_property
+    def _beams(self) -> dict[str, BeamPart]:
+        """The stiffness of each beam, by name."""
+        parts = (part for part in self.lattice.elements if isinstance(part, BeamPart))
+        return {part.name: part for part in parts if "stiffness" in part.matrices}
 
     @property
     def size(self) -> int:
@@ -105,43 +126,122 @@ class Piece:
                 side[0] if kept[0] == 0 else 1.0,
                 side[1] if kept[-1] == self.slots[0] - 1 else 1.0,
             )
-        cells = (len(kept) - self.has_end_face,)
-        return replace(self, cells=cells, sides=(side,), origins=kept, excerpt_of=self.whole_cells)
+        cut = replace(self, sides=(side,), origins=kept, excerpt_of=self.whole_cells)
+        return replace(cut, cells=(len(kept) - cut._overhang[0],))
 
     def weights(self, element: Element, anchors: Array) -> Array:
         """The factor on the element in each cell (row of `anchors`); 0 where it is absent."""
-        weights = np.ones(len(anchors))
-        for axis, (count, side) in enumerate(zip(self.cells, self.sides, strict=True)):
-            at = anchors[:, axis]
-            if side is None or self.has_end_face:
-                weights[(at < 0) | (at >= count)] = 0
-            else:
-                weights[at + element.offsets[:, axis].min() < 0] *= side[0]
-                weights[at + element.offsets[:, axis].max() >= count] *= side[1]
-        anchors = self.origin(anchors)
+        weights = self._side_factors(element, anchors)
+        if isinstance(element, BeamPart):
+            # The factor of a side is on a severed beam's stiffness, and not on its mass.
+            weights = weights if "stiffness" in element.matrices else np.ones(len(anchors))
+            weights *= self._has_beam(self._beams[element.name], anchors)
         if Tag.BOND in element.tags:
-            weights *= self._pattern_factors(anchors[:, 0])
-        for defect in self.defects:
-            if defect.tag in element.tags:
-                hit = ((anchors >= defect.first) & (anchors <= defect.last)).all(axis=1)
-                within = tuple((anchors[hit] - defect.first).T) if defect.factors.ndim else ()
-                weights[hit] *= defect.factors[within]
-        return weights
+            weights *= self._pattern_factors(self.origin(anchors)[:, 0])
+        return np.asarray(weights * self._defect_factors(element, anchors))
 
-    def rows(self, cells: Array, dofs: Array) -> Array:
-        """Each DOF's place among all the piece's, or −1 where it is outside or clamped.
+    def places(self, cells: Array, dofs: Array) -> Array:
+        """Each DOF's place among all the piece's, or −1 where it is outside the slots.
 
         `cells` has the shape of `dofs`, or one that broadcasts with it, and one more axis.
         """
         slot = np.zeros(cells.shape[:-1], dtype=np.int64)
-        free = np.ones(np.broadcast_shapes(slot.shape, dofs.shape), dtype=bool)
+        inside = np.ones(np.broadcast_shapes(slot.shape, dofs.shape), dtype=bool)
         for axis, (count, side) in enumerate(zip(self.slots, self.sides, strict=True)):
             at = cells[..., axis] % count if side is None else cells[..., axis]
-            free &= (at >= 0) & (at < count)
+            inside &= (at >= 0) & (at < count)
             slot = slot * count + at
+        return np.where(inside, slot * self.lattice.size + dofs, -1)
+
+    def rows(self, cells: Array, dofs: Array) -> Array:
+        """The same, with −1 too where a DOF is clamped, or has gone with its beams."""
+        places = self.places(cells, dofs)
         if self.has_end_face:
-            free &= self._on_free_face(cells, dofs)
-        return np.where(free, slot * self.lattice.size + dofs, -1)
+            return np.where(self._on_free_face(cells, dofs), places, -1)
+        return np.where(self._among_beams(cells, dofs), places, -1) if self._beams else places
+
+    def has_mass_everywhere(self) -> bool:
+        """Whether every DOF of a chain keeps some mass, where its ends and defects take some."""
+        lattice = self.lattice
+        if not lattice.blocks.mass_diagonal.all():
+            return False
+        if lattice.form is None:
+            return True  # only beams and rigid bars carry mass from cell to cell
+        if not all(defect.factors.all() for defect in self.defects):
+            return False
+        last, near = self.slots[0] - 1, 2 * lattice.reach
+        slots = span_members(merge_spans(np.array([[0, near], [last - near, last]]), last + 1))
+        heavy = [element for element in lattice.elements if "mass" in element.matrices]
+        free = self.rows(slots[:, None, None], np.arange(lattice.size)) >= 0
+        return bool((self._reached(heavy, slots[:, None]) | ~free).all())
+
+    def _side_factors(self, element: Element, anchors: Array) -> Array:
+        """The factor of each side that severs the element."""
+        factors = np.ones(len(anchors))
+        for axis, (count, side) in enumerate(zip(self.cells, self.sides, strict=True)):
+            at = anchors[:, axis]
+            if side is None or self.has_end_face:
+                factors[(at < 0) | (at >= count)] = 0
+            else:
+                factors[at + element.offsets[:, axis].min() < 0] *= side[0]
+                factors[at + element.offsets[:, axis].max() >= count] *= side[1]
+        return factors
+
+    def _defect_factors(self, element: Element, anchors: Array) -> Array:
+        """The product of the defects on the element."""
+        factors, anchors = np.ones(len(anchors)), self.origin(anchors)
+        for defect in self.defects:
+            if defect.tag in element.tags:
+                hit = ((anchors >= defect.first) & (anchors <= defect.last)).all(axis=1)
+                within = tuple((anchors[hit] - defect.first).T) if defect.factors.ndim else ()
+                factors[hit] *= defect.factors[within]
+        return factors
+
+    def _has_beam(self, beam: BeamPart, anchors: Array) -> Array:
+        """Whether it has an end in the piece, and neither a free side nor a defect removes it."""
+        held = np.any([self._is_cell(anchors + end) for end in beam.ends], axis=0)
+        factors = self._side_factors(beam, anchors) * self._defect_factors(beam, anchors)
+        return np.asarray(held & (factors != 0))
+
+    def _is_cell(self, slots: Array) -> Array:
+        """Whether each slot (row) lies within the sides."""
+        periodic = np.array([side is None for side in self.sides], dtype=bool)
+        return np.asarray((periodic | ((slots >= 0) & (slots < self.cells))).all(axis=-1))
+
+    def _among_beams(self, cells: Array, dofs: Array) -> Array:
+        """Whether the piece has each DOF. It lacks those that only absent beams would move."""
+        slots = cells.reshape(math.prod(cells.shape[:-1]), len(self.cells))
+        present = self._is_cell(slots)[:, None] | self._along_beams
+        present &= self._reached(self._beams.values(), slots) | ~self._of_beams_alone
+        return np.asarray(present[np.arange(len(slots)).reshape(cells.shape[:-1]), dofs])
+
+    @cached_property
+    def _along_beams(self) -> Array:
+        """A mask of the DOFs between the ends of beams."""
+        nodes = {node for beam in self._beams.values() for node in beam.between}
+        return np.array([dof.node in nodes for dof in self.lattice.dofs])
+
+    @cached_property
+    def _of_beams_alone(self) -> Array:
+        """A mask of the DOFs that no point mass or spring acts on."""
+        alone = np.ones(self.lattice.size, dtype=bool)
+        for element in self.lattice.elements:
+            if not isinstance(element, BeamPart):
+                alone[element.dofs[_acting(element)]] = False
+        return alone
+
+    def _reached(self, elements: Iterable[Element], slots: Array) -> Array:
+        """Whether the piece has one of the elements at each DOF, shape (slots, DOFs)."""
+        reached = np.zeros((len(slots), self.lattice.size), dtype=bool)
+        periodic = np.array([side is None for side in self.sides], dtype=bool)
+        for element in elements:
+            acting = _acting(element)
+            for offset in set(map(tuple, element.offsets[acting].tolist())):
+                anchors = slots - np.array(offset, dtype=int)
+                anchors[:, periodic] %= np.array(self.cells, dtype=int)[periodic]
+                there = acting & (element.offsets == offset).all(axis=1)
+                reached[:, element.dofs[there]] |= self.weights(element, anchors)[:, None] != 0
+        return reached
 
     def _on_free_face(self, slots: Array, dofs: Array) -> Array:
         """Whether a cell of the piece has each DOF, and no cell beyond a fixed side has it too."""
@@ -176,6 +276,12 @@ class Piece:
             phase = (bonds[later] - section.start) % len(section.pattern)
             factors[later] = np.array(section.pattern)[phase]
         return np.asarray(factors)
+
+
+def _acting(element: Element) -> Array:
+    """A mask of the element's rows on which it has some term."""
+    rows = [abs(matrix).sum(axis=1) > 0 for matrix in element.matrices.values()]
+    return np.asarray(np.any([np.zeros(len(element.dofs), dtype=bool), *rows], axis=0))
 
 
 def merge_spans(spans: Array, count: int) -> Array:

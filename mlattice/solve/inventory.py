@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from mlattice.model.beams.beam import BeamPart
 from mlattice.model.lattice import Lattice, Tag
+from mlattice.model.network import AXES, BAR
 from mlattice.numerics.arrays import Array, diagonal, unit_scaling
 from mlattice.numerics.matrices import Matrix
 from mlattice.solve.rigid_motions import (
@@ -47,6 +49,11 @@ def mass_by_direction(lattice: Lattice) -> dict[str, float]:
         rigid = null_space(lattice, stiffness, diagonal(stiffness), diagonal(mass), dofs)
         free = _translations(rigid, stiffness, mass)[1]
         masks = {way: without_internal(mask, free, stiffness) for way, mask in masks.items()}
+    if beams := [e for e in lattice.elements if isinstance(e, BeamPart) and Tag.MASS in e.tags]:
+        # A beam counts whole, even if an end is held. Turning its nodes alike is no rigid motion.
+        points = (e for e in lattice.elements if Tag.MASS in e.tags and e not in beams)
+        mass, whole = lattice.summed("mass", points), sum(beam.whole_mass for beam in beams)
+        return {way: float(m @ mass @ m) + whole for way, m in masks.items() if way in AXES}
     return {way: float(mask @ mass @ mask) for way, mask in masks.items() if mask.any()}
 
 
@@ -102,9 +109,10 @@ def faces_mismatch(lattice: Lattice) -> bool:
 
 
 def unjoined_nodes(lattice: Lattice) -> list[str]:
-    """The nodes on which no spring, damper or inerter acts."""
+    """The nodes on which no spring, damper, inerter, bar or beam acts."""
     held: Array = np.zeros(lattice.size, dtype=bool)
     for element in lattice.elements:
+        held[element.dofs] |= BAR in element.tags
         if Tag.MASS not in element.tags:
             for matrix in element.matrices.values():
                 held[element.dofs[diagonal(matrix) != 0]] = True

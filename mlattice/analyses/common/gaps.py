@@ -26,7 +26,7 @@ from mlattice.numerics.arrays import Array
 from mlattice.progress import hint
 from mlattice.report.console import Listing, brief_error, facts, shown
 from mlattice.report.marks import ends
-from mlattice.solve.bloch.choice import MOST_KEPT, is_limited, spectrum_of
+from mlattice.solve.bloch.choice import MOST_KEPT, has_beams, has_default_bands, spectrum_of
 from mlattice.solve.bloch.gaps import Gap, Gaps, common_gaps, default_grid, find_gaps
 from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.units import Unit
@@ -98,7 +98,7 @@ def spectrum_for(
 ) -> Spectrum:
     """The band solver for these options. A large cell's covers the `span`, and each of `at`."""
     lattice, highest = design.lattice, max([*at, *(span or ())], default=None)
-    if lowest is None and span is None and is_limited(lattice):
+    if lowest is None and span is None and has_default_bands(lattice):
         lowest = DEFAULT_BANDS
     for note in slow_hint(lattice, lowest):
         hint(note)
@@ -108,7 +108,7 @@ def spectrum_for(
 
 def require_reduced(design: Design, spectrum: Spectrum, command: str) -> None:
     """Refuse a large cell that cannot be reduced, or not with the piece's patterns and defects."""
-    if spectrum.sparse:
+    if spectrum.sparse and not has_beams(design.lattice):
         cause = f"is too large for `{command}`: its outer DOFs are too many to reduce it"
         raise fault(("cell",), cause, f"name at most {MOST_KEPT} in a period, with outer = [...]")
     if not spectrum.approximate or command == "attenuation":

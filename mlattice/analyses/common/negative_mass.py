@@ -9,7 +9,9 @@ from mlattice.model.lattice import Lattice
 from mlattice.numerics.arrays import Array
 from mlattice.numerics.tolerances import SAME_FREQUENCY
 from mlattice.report.marks import Interval, Marks
+from mlattice.solve.bloch.choice import has_beams
 from mlattice.solve.bloch.spectrum import Spectrum
+from mlattice.solve.effective.choice import AT_TOP
 from mlattice.solve.effective.condensing import condense
 from mlattice.solve.effective.directions import Directions, Origin, ties_outer_dofs
 from mlattice.solve.effective.negative import NegativeRange, negative_ranges, starting_below
@@ -74,9 +76,9 @@ class MicrostructureResult(DesignResult):
 def microstructure(spectrum: Spectrum, lattice: Lattice, top: float) -> Microstructure:
     """That of M_eff, or of the mass tensor where the cell ties its outer DOFs together.
 
-    Where a large cell has only its lowest bands solved, it ends at their `top`, an ω².
+    Where a mesh has only its lowest bands solved, it ends at their `top`, an ω².
     """
-    if spectrum.partial:
+    if spectrum.partial and not has_beams(lattice):
         return _of_large_cell(spectrum, lattice, top)
     cell = condense(lattice)
     if cell.odd:
@@ -84,7 +86,13 @@ def microstructure(spectrum: Spectrum, lattice: Lattice, top: float) -> Microstr
     if not ties_outer_dofs(cell):
         return Microstructure(cell.poles, negative_ranges(cell))
     tensor = mass_tensor(cell)
-    return Microstructure(cell.poles, negative_ranges(tensor.cell), tensor.directions)
+    poles, ranges = cell.poles, negative_ranges(tensor.cell)
+    if lattice.meshed:
+        # Beams have many modes that only the turning of their ends excites, and that no
+        # translation feels. The top is often a pole itself, of which round-off must not decide.
+        top *= 1 - AT_TOP
+        poles, ranges = tensor.cell.poles[tensor.cell.poles < top], starting_below(ranges, top)
+    return Microstructure(poles, ranges, tensor.directions)
 
 
 def _of_large_cell(spectrum: Spectrum, lattice: Lattice, top: float) -> Microstructure:

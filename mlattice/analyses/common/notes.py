@@ -4,7 +4,7 @@ from mlattice.config.design import Design
 from mlattice.config.problems import plural
 from mlattice.config.solvable import accuracy_notes
 from mlattice.model.lattice import Lattice
-from mlattice.solve.bloch.choice import is_large, is_limited
+from mlattice.solve.bloch.choice import has_default_bands, is_large, is_limited
 from mlattice.solve.bloch.gaps import Gaps
 from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.solve.inventory import faces_mismatch
@@ -68,7 +68,7 @@ def gap_notes(gaps: Gaps, unit: Unit) -> list[str]:
 
 def size_notes(lattice: Lattice, spectrum: Spectrum, *, chosen: bool) -> list[str]:
     """What a large cell gets by default, unless bands or a range were `chosen`."""
-    if not is_limited(lattice):
+    if not has_default_bands(lattice):
         return slow_hint(lattice, spectrum.lowest)
     why = "meshed" if lattice.meshed else f"large, with {lattice.period.size:,} DOFs"
     note = (

@@ -124,9 +124,10 @@ def _negative_ranges(cell: CondensedCell, top: float) -> list[NegativeRange]:
 
 def _reduction_notes(design: Design, top: float) -> list[str]:
     lattice, limit = design.lattice, design.frequency_unit.about(top)
+    why = "meshed" if lattice.meshed else f"large, with {lattice.size:,} DOFs"
     notes = [
-        f"The cell is large, with {lattice.size:,} DOFs, so poles and negative mass are given up "
-        f"to about {limit}. --range chooses how far."
+        f"The cell is {why}, so poles and negative mass are given up to about {limit}. "
+        "--range chooses how far."
     ]
     tensor = "Its faces move as one body: M_eff is given as the mass tensor, not DOF by DOF."
     return [*notes, tensor] if lattice.shared_faces else notes

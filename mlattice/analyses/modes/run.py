@@ -8,7 +8,14 @@ from mlattice.analyses.common.running import advising, analysing
 from mlattice.analyses.modes import ANALYSIS, ModesTable
 from mlattice.analyses.modes.result import Modes
 from mlattice.config.design import Design
+from mlattice.config.piece import require_mass
+from mlattice.model.resolution import DEFAULT_BANDS
 from mlattice.solve.finite.natural import NaturalModes, natural_modes, unsure_below
+
+_LOWEST = (
+    f"The cell is meshed, so the lowest {DEFAULT_BANDS} modes are found by default. "
+    "--lowest N or --range LO HI chooses others."
+)
 
 
 def modes(
@@ -25,12 +32,15 @@ def modes(
     array([1., 3.])
     """
     design, table = design.options("modes", ModesTable, lowest=lowest, range=range)
-    unit = design.frequency_unit
+    unit, by_default = design.frequency_unit, not (table.lowest or table.range)
+    # The higher modes of a mesh are not those of the solid or the beams.
+    count = DEFAULT_BANDS if by_default and design.lattice.meshed else table.lowest
     with (
         analysing(design, "modes", ANALYSIS.needs),
         advising(("modes",), "--lowest N or --range LO HI"),
     ):
-        found = natural_modes(design.piece, table.lowest, unit.span(table.range))
+        require_mass(design.piece)
+        found = natural_modes(design.piece, count, unit.span(table.range))
     frequencies = unit.from_omega2(np.array([mode.omega2 for mode in found.modes]))
     return Modes(
         design=design,
@@ -43,7 +53,8 @@ def modes(
         fixed_dofs=design.compiled.built.fixed,
         method=found.method,
         shapes=found.modes,
-        notes=_notes(design, found),
+        notes=_notes(design, found)
+        + ([_LOWEST] if by_default and count == len(frequencies) else []),
     )
 
 

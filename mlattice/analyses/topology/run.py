@@ -10,7 +10,7 @@ from mlattice.analyses.common.running import analysing
 from mlattice.analyses.topology import ANALYSIS
 from mlattice.analyses.topology.result import GapWithPhase, SectionPhases, Topology
 from mlattice.config.design import Design
-from mlattice.solve.bloch.choice import is_limited, spectrum_of
+from mlattice.solve.bloch.choice import has_default_bands, spectrum_of
 from mlattice.solve.bloch.gaps import Gaps
 from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.solve.bloch.zak import zak_phases
@@ -38,7 +38,7 @@ def topology(design: Design) -> Topology:
         # Phases compare only from one origin, so each pattern is continued back to cell 1.
         patterns = [tuple(np.roll(part.pattern, part.start).tolist()) for part in sections]
         lattices = [lattice, *(replace(lattice, pattern=pattern) for pattern in patterns)]
-        lowest = gap_search(design).lowest if is_limited(lattice) else None
+        lowest = gap_search(design).lowest if has_default_bands(lattice) else None
         spectra = [spectrum_of(each, "full", lowest) for each in lattices]
         # A reduced cell finds the gaps far sooner, but its shapes are not symmetric to round-off.
         quick = (
@@ -50,8 +50,9 @@ def topology(design: Design) -> Topology:
         gaps = [_with_phases(s, found, unit) for s, found in zip(spectra, searches, strict=True)]
     notes = undamped_note(lattice, "the gaps and the phases")
     notes += [note for found in searches for note in gap_notes(found, unit)]
-    if spectra[0].partial:
-        notes.append(f"The cell is large, so only its lowest {spectra[0].count} bands are solved.")
+    if not spectra[0].complete:
+        why = "meshed" if lattice.meshed else "large"
+        notes.append(f"The cell is {why}, so only its lowest {spectra[0].count} bands are solved.")
     if not all(gap.quantised for found in gaps for gap in found):
         notes.append(
             "No mirror symmetry maps the period onto itself, so a phase can take any value "

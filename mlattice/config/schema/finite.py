@@ -109,6 +109,7 @@ class DefectTable(Table):
     cell: Where | None = None
     node: str | None = Field(None, description="The network's node that `mass` scales")
     spring: str | int | None = Field(None, description="The spring that `stiffness` scales")
+    beam: str | int | None = Field(None, description="The beam that `stiffness` and `mass` scale")
     stiffness: FactorValue | None = None
     mass: FactorValue | None = None
     inner_mass: FactorValue | None = None

@@ -6,6 +6,7 @@ import numpy as np
 
 from mlattice.model.lattice import Lattice
 from mlattice.model.resolution import DEFAULT_BANDS
+from mlattice.solve.bloch.extent import bands_reaching
 from mlattice.solve.bloch.folding import unfolded
 from mlattice.solve.bloch.full import FullSpectrum
 from mlattice.solve.bloch.reduced import ReducedSpectrum
@@ -22,6 +23,9 @@ LARGE_MESH = 120
 """DOFs past which a cell with vectors is large. A search of its whole zone for the gaps among all
 its bands would take half a minute or more."""
 
+LARGE_FRAME = 400
+"""DOFs past which a few bands of a cell with beams are quicker found from sparse matrices."""
+
 FEW_BANDS = 1 / 10
 """Up to this share of a large period's bands are quicker found alone than with all the others."""
 
@@ -36,9 +40,21 @@ def is_large(lattice: Lattice) -> bool:
 
 
 def is_limited(lattice: Lattice) -> bool:
-    """Whether only the lowest bands and modes are solved by default."""
+    """Whether it is matrices that are reduced to their lowest bands and modes by default."""
+    if has_beams(lattice):
+        return False
     size = lattice.size * len(lattice.pattern)
     return lattice.meshed or size > MOST_DENSE or (_has_vectors(lattice) and is_large(lattice))
+
+
+def has_beams(lattice: Lattice) -> bool:
+    """Whether it is a network with beams. It is a mesh, but a small one, and is never reduced."""
+    return lattice.meshed and not lattice.assembled
+
+
+def has_default_bands(lattice: Lattice) -> bool:
+    """Whether only the lowest bands are solved by default."""
+    return lattice.meshed or is_limited(lattice)
 
 
 def choose_solver(lattice: Lattice, lowest: int | None) -> str:
@@ -71,8 +87,10 @@ def spectrum_of(
     A large cell gets the `lowest` bands and all that reach `up_to` an ω², or with neither the
     default. The DOFs `kept` stay as they are when it is reduced.
     """
-    if is_limited(lattice) and lowest is None and up_to is None:
+    if has_default_bands(lattice) and lowest is None and up_to is None:
         lowest = DEFAULT_BANDS
+    if has_beams(lattice) and up_to is not None:
+        lowest, up_to = max(lowest or 1, bands_reaching(lattice, up_to)), None
     reduce = solver != "full" and _is_reducible(lattice)
     if _wants_few(lattice, lowest, reduce):
         from mlattice.solve.bloch.large.setup import large_spectrum  # loads SciPy
@@ -85,6 +103,8 @@ def spectrum_of(
 def _wants_few(lattice: Lattice, lowest: int | None, reduce: bool) -> bool:
     """Whether the lattice is a large one, of which no dense matrix is to be solved."""
     size = lattice.period.size
+    if has_beams(lattice):
+        return size > LARGE_FRAME and (lowest or DEFAULT_BANDS) <= FEW_BANDS * size
     if size > MOST_DENSE or not is_large(lattice):
         return size > MOST_DENSE
     if unfolded(lattice) is not None:
@@ -100,7 +120,8 @@ def _wants_few(lattice: Lattice, lowest: int | None, reduce: bool) -> bool:
 def _is_reducible(lattice: Lattice) -> bool:
     """Whether most of a cell can go. A chain's outer DOFs cannot, since its bonds act on them."""
     outer = int((~lattice.period.inner).sum())
-    return lattice.shared_faces or (outer <= MOST_KEPT and 2 * outer < lattice.period.size)
+    few_outer = outer <= MOST_KEPT and 2 * outer < lattice.period.size
+    return lattice.shared_faces or (few_outer and not has_beams(lattice))
 
 
 def _has_vectors(lattice: Lattice) -> bool:

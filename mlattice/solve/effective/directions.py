@@ -57,7 +57,7 @@ def ties_outer_dofs(cell: CondensedCell) -> bool:
     M_eff then has that stiffness in it as −K/ω², and its signs say nothing about inertia.
     Stiffness between the directions of one node can only come from the ground, and is no tie.
     """
-    if cell.lattice.shared_faces:
+    if cell.lattice.shared_faces or cell.lattice.meshed:
         return True
     dofs = [dof for dof in cell.lattice.dofs if not dof.inner]
     nodes, directions = np.array([(dof.node, dof.direction) for dof in dofs]).T

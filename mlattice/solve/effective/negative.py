@@ -23,6 +23,9 @@ ZERO_STIFFNESS = 1e3
 COINCIDENT = 64 * EPS
 """A pole and a zero this close cancel: the range between them would be round-off."""
 
+COINCIDENT_IN_MESH = 1e-8
+"""The same in a mesh, whose highest modes lend their round-off to its lowest."""
+
 DISC_SAMPLES, SAMPLES_PER_RANGE = 4000, (4, 200)
 """Of Gershgorin's condition: in all, and the fewest and most in one range."""
 
@@ -62,7 +65,8 @@ def negative_ranges(cell: CondensedCell) -> list[NegativeRange]:
     changes = np.r_[active.shape[1], np.ones(len(poles)), -np.ones(len(zeros))]
     order = np.argsort(events, kind="stable")
     events, counts = events[order], np.cumsum(changes[order]).astype(int)
-    groups = clusters(events, (COINCIDENT + SPLIT_BY_ROUNDING * cell.lattice.precision) * events)
+    apart = COINCIDENT_IN_MESH if cell.lattice.meshed else COINCIDENT
+    groups = clusters(events, (apart + SPLIT_BY_ROUNDING * cell.lattice.precision) * events)
     ranges: list[NegativeRange] = []
     for group in groups:
         lo, count = float(events[group.start]), int(counts[group.stop - 1])

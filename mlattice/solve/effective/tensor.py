@@ -37,7 +37,7 @@ class CondensedDesign:
     outer_mass: Array
     """M_OO."""
     top: float = np.inf
-    """Where `cell` is a reduced one: only what starts below this ω² is the large cell's."""
+    """Where `cell` is reduced or meshed: only what starts below this ω² is the true cell's."""
 
 
 def mass_tensor(cell: CondensedCell) -> MassTensor:

@@ -111,17 +111,24 @@ class CondensedCounter(SparseCounter):
         lattice = assembly.piece.lattice
         inner = lattice.inner[assembly.rows % lattice.size]
         self._outer, width = ~inner, max(1, int(lattice.inner.sum()))
-        cells = int(inner.sum()) // width
+        # A slot may lack some inner DOFs: those of a beam that a side has severed.
+        slots, dofs = np.divmod(assembly.rows[inner], lattice.size)
+        held, slots = np.unique(slots, return_inverse=True)
+        cells, dofs = len(held), (np.cumsum(lattice.inner) - 1)[dofs]
         pair = [assembly.stiffness.tocsr(), assembly.mass.tocsr()]
         blocks = np.zeros((2, cells, width, width))
         for block, matrix in zip(blocks, pair, strict=True):
             entries = matrix[inner][:, inner].tocoo()
-            block[entries.row // width, entries.row % width, entries.col % width] = entries.data
+            block[slots[entries.row], dofs[entries.row], dofs[entries.col]] = entries.data
+        # One that is lacking stays as a lone spring with no mass, which has no mode.
+        lacking = np.ones((cells, width))
+        lacking[slots, dofs] = 0
+        blocks[0, :, np.arange(width), np.arange(width)] += lacking.T
         modes = inner_modes(blocks[0], blocks[1], lattice.roundoff)
         to_modal = sparse.bsr_array(
             (np.swapaxes(modes.shapes, 1, 2), np.arange(cells), np.arange(cells + 1)),
             shape=(cells * width,) * 2,
-        ).tocsr()
+        ).tocsr()[:, slots * width + dofs]
         self._terms = [
             (matrix[~inner][:, ~inner], to_modal @ matrix[inner][:, ~inner], modal.ravel())
             for matrix, modal in zip(pair, (modes.stiffnesses, modes.masses), strict=True)

@@ -43,7 +43,7 @@ def is_linkable(piece: Piece) -> bool:
     lattice = piece.lattice
     if lattice.dimensions != 1 or piece.sides[0] is None:
         return False
-    return piece.has_end_face or bool(lattice.blocks.mass_diagonal.all())
+    return piece.has_end_face or piece.has_mass_everywhere()
 
 
 class Links:

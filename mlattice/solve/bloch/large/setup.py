@@ -1,21 +1,17 @@
 """Setting up the band solver of a large cell, for so many bands or for a range of frequencies."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from functools import partial
-
-import numpy as np
 
 from mlattice.errors import InputError, Problem
 from mlattice.model.lattice import Lattice
-from mlattice.numerics.arrays import Array
 from mlattice.numerics.tolerances import CLEAR_OF_ZERO
-from mlattice.progress import tracked
+from mlattice.solve.bloch.extent import most_counted
 from mlattice.solve.bloch.large.lowest import finite_bands
 from mlattice.solve.bloch.large.sparse import SparseSpectrum, bands_below
 from mlattice.solve.bloch.large.synthesis import SynthesisSpectrum, waves_below
 from mlattice.solve.bloch.large.training import synthesised
-from mlattice.solve.bloch.spectrum import GENERIC_Q, Spectrum
-from mlattice.solve.bloch.zone import zone_corners
+from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.solve.synthesis.basis import Basis
 from mlattice.solve.synthesis.substructure import Substructure, rigid_roundoff
 
@@ -37,7 +33,7 @@ def large_spectrum(
     if up_to is not None:
         level = max(up_to, CLEAR_OF_ZERO * rigid_roundoff(lattice))
         count = partial(waves_below, cell, level) if cell else partial(bands_below, lattice, level)
-        lowest = max(lowest, _reaching(count, lattice.dimensions))
+        lowest = max(lowest, most_counted(count, lattice.dimensions))
         lowest = _within_limits(lattice, lowest, f"the range holds about {lowest:,} bands")
     return SparseSpectrum(lattice, lowest) if cell is None else synthesised(cell, lowest)
 
@@ -53,12 +49,6 @@ def substructure_of(spectrum: Spectrum, lattice: Lattice, top: float) -> tuple[S
     if isinstance(spectrum, SynthesisSpectrum):
         return spectrum.basis.cell, max(top, spectrum.level)
     return Substructure(lattice), top
-
-
-def _reaching(count: Callable[[Array], int], dimensions: int) -> int:
-    """The most bands that a Sturm count finds, and the next, which ends a gap at the top."""
-    points = np.vstack([zone_corners(dimensions), GENERIC_Q[:, :dimensions]])
-    return 1 + max(map(count, tracked("counting bands", points)))
 
 
 def _within_limits(lattice: Lattice, lowest: int, cause: str) -> int:

@@ -1,0 +1,1 @@
+"""Beams: their sections, their finite elements, and how finely they are split."""
