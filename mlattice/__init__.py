@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from mlattice.analyses.defects.run import defects as defects
     from mlattice.analyses.meff.run import meff as meff
     from mlattice.analyses.modes.run import modes as modes
+    from mlattice.analyses.moduli.run import moduli as moduli
     from mlattice.analyses.response.run import response as response
     from mlattice.analyses.show.run import show as show
     from mlattice.analyses.topology.run import topology as topology

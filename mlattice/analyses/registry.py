@@ -9,6 +9,7 @@ if TYPE_CHECKING:
 NAMES = (
     "show",
     "meff",
+    "moduli",
     "bands",
     "defects",
     "modes",

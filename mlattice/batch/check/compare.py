@@ -17,7 +17,9 @@ NEPERS = {"decays": 1.0, "damping_ratios": 1.0} | dict.fromkeys(
 )
 """Quantities that are logarithms of an amplitude, and their size in nepers."""
 
-MATRICES = {"static_mass": "static_mass", "mass": "mass", "mass_imag": "mass"}
+MATRICES = {"static_mass": "static_mass", "mass": "mass", "mass_imag": "mass"} | dict.fromkeys(
+    ("stiffness", "stiffness_imag"), "stiffness"
+)
 """Each matrix, and the one beside it whose diagonal sets its scale."""
 
 ROUND_OFF = 1e-12

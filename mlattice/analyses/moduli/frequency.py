@@ -1,0 +1,185 @@
+"""What `moduli` finds against frequency, and for which cells."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mlattice.analyses.common.grids import ascending, frequency_grid
+from mlattice.analyses.common.negative_mass import Microstructure, NegativeMass, microstructure
+from mlattice.analyses.common.notes import undamped_note
+from mlattice.analyses.moduli import ModuliTable
+from mlattice.config.design import Design
+from mlattice.config.problems import fault
+from mlattice.memory import require_memory
+from mlattice.model.lattice import Lattice, Tag
+from mlattice.model.terms import TERMS
+from mlattice.numerics.arrays import Array
+from mlattice.numerics.dense_eigen import dof_omega2
+from mlattice.report.serial import Summary, listed_fields, optional, unlisted
+from mlattice.solve.bloch.choice import is_limited, spectrum_of
+from mlattice.solve.effective.negative import starting_below
+from mlattice.solve.moduli.dynamic import DynamicStiffness, dynamic_stiffness_of, overlaps
+from mlattice.solve.moduli.static import ElasticTensor
+from mlattice.solve.moduli.strains import Strains
+
+USUAL_DOFS, MOST_DOFS = 300, 5000
+"""Of a period: up to the first, the dense solve is too quick to notice, and is made unasked."""
+
+DEFAULT_POINTS = 1000
+
+PAST_FEATURES, FEATURE_SPREAD = 2, 1e4
+"""By default a curve runs to so many times the last pole or edge, in ω², of those within the second
+factor of the first. Higher ones come from springs that stand in for rigid bars."""
+
+
+@dataclass(frozen=True)
+class NegativeStiffness:
+    """A range in the design's unit in which the tensor has `count` negative eigenvalues."""
+
+    lo: float
+    hi: float
+    count: int
+
+
+@dataclass(frozen=True)
+class DoubleNegative:
+    """A range in the design's unit in which mass and stiffness are both negative."""
+
+    lo: float
+    hi: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StiffnessAt:
+    """The tensor at one frequency: complex in a damped lattice, and None at a pole."""
+
+    frequency: float
+    stiffness: Array | None
+    note: str | None = optional()
+    damped: bool = unlisted()
+
+    def as_summary(self) -> Summary:
+        summary, tensor = listed_fields(self), self.stiffness
+        summary["stiffness"] = None if tensor is None else tensor.real
+        if self.damped:
+            summary["stiffness_imag"] = None if tensor is None else tensor.imag
+        return summary
+
+
+def against_frequency(
+    design: Design, table: ModuliTable, strains: Strains, static: ElasticTensor
+) -> tuple[dict[str, Any], list[str]]:
+    """The result's fields that depend on frequency, and their notes."""
+    lattice, unit = design.lattice, design.frequency_unit
+    fields: dict[str, Any] = dict.fromkeys(
+        ("poles", "negative_stiffness", "negative_mass", "double_negative", "dynamic")
+    )
+    fields |= {"at": [], "grid": np.zeros(0)}
+    if not _is_wanted(lattice, table):
+        return fields, _hint(lattice)
+    dynamic, asked = dynamic_stiffness_of(strains, static, lattice.size), ascending(table.at)
+    notes, top, micro = [], np.inf, Microstructure()
+    if is_limited(lattice):
+        top, micro = _of_lowest_bands(design, table)
+        notes.append(f"Poles and ranges are given up to about {unit.about(top)}. --range chooses.")
+    elif lattice.blocks.mass_diagonal.any():
+        micro = microstructure(spectrum_of(lattice, "full"), lattice, top)
+    features = np.zeros(0)
+    if lattice.reciprocal:
+        poles, negative = dynamic.cell.poles, starting_below(dynamic.negative, top)
+        both = overlaps(negative, micro.ranges or [])
+        fields |= {
+            "poles": unit.from_omega2(poles[poles < top]),
+            "negative_stiffness": [
+                NegativeStiffness(unit.value(p.lo), unit.value(p.hi), p.count) for p in negative
+            ],
+            "negative_mass": [NegativeMass.of(part, unit) for part in micro.ranges or ()],
+            "double_negative": [DoubleNegative(*map(unit.value, ends)) for ends in both],
+        }
+        features = np.ravel([(part.lo, part.hi) for part in negative + (micro.ranges or [])])
+        notes += undamped_note(lattice, "the poles and the negative ranges") + micro.notes
+    else:
+        notes.append("Poles and negative ranges need a symmetric stiffness, so none are given.")
+    if not dynamic.varies:
+        notes.append("A uniform strain moves no inner mass, so the stiffness is the same at every frequency.")
+    points = table.points or DEFAULT_POINTS
+    job = f"the stiffness at {points:,} frequencies"
+    require_memory(100.0 * points * static.stiffness.size, job, "use fewer", ("moduli", "points"))
+    end = unit.value(min(top, _past(features, lattice)))
+    return fields | {
+        "dynamic": dynamic,
+        "grid": frequency_grid(table.range, end, points),
+        "at": _points(dynamic, asked, dynamic.values(unit.to_omega2(asked))),
+    }, notes
+
+
+def _is_wanted(lattice: Lattice, table: ModuliTable) -> bool:
+    """Unasked, a small network with microstructure gets it. A cell that cannot is refused."""
+    asked = [name for name in ("at", "range", "points") if getattr(table, name)]
+    if not asked:
+        small = lattice.period.size <= USUAL_DOFS and not is_limited(lattice)
+        return small and _has_microstructure(lattice)
+    key, fix = ("moduli", asked[0]), "leave it out for the static moduli"
+    if lattice.shared_faces:
+        cause = (
+            "asks for the stiffness against frequency, which a solid or a finite-element period "
+            "does not have: it would depend on where the cell's faces are cut"
+        )
+        raise fault(key, cause, f"{fix}, or model the cell as a network with inner nodes")
+    if (size := lattice.period.size) > MOST_DOFS:
+        cause = f"asks for a dense solve of {size:,} DOFs, and the limit is {MOST_DOFS:,}"
+        raise fault(key, cause, f"{fix}, or use a smaller cell")
+    require_memory(200.0 * size**2, f"a dense solve of {size:,} DOFs", fix, key)
+    return True
+
+
+def _has_microstructure(lattice: Lattice) -> bool:
+    """Inner DOFs, or inertia or damping that is no outer node's own, such as an inerter's."""
+    between = (
+        TERMS[kind].power or TERMS[kind].hysteretic
+        for element in lattice.elements
+        if Tag.OUTER_MASS not in element.tags
+        for kind in element.matrices
+    )
+    if lattice.shared_faces or not lattice.blocks.mass_diagonal.any():
+        return False
+    return bool(lattice.inner.any()) or any(between)
+
+
+def _hint(lattice: Lattice) -> list[str]:
+    note = "The stiffness against frequency is left out. --at or --range asks for it."
+    return [note] if _has_microstructure(lattice) else []
+
+
+def _of_lowest_bands(design: Design, table: ModuliTable) -> tuple[float, Microstructure]:
+    """The ω² up to which a mesh is good and was asked for, and its negative mass so far."""
+    lattice = design.lattice
+    top = design.frequency_unit.omega2(max([0.0, *table.at, *(table.range or ())]))
+    spectrum = spectrum_of(lattice, up_to=top if table.range else None)
+    if not table.range:
+        lowest = spectrum.values(np.zeros((1, lattice.dimensions)))
+        top = max(top, float(lowest[np.isfinite(lowest)].max(initial=0)))
+    return top, microstructure(spectrum, lattice, top)
+
+
+def _past(features: Array, lattice: Lattice) -> float:
+    """An ω² past the poles and edges or, with none, the cell's own scale."""
+    features = features[(features > 0) & (features < np.inf)]
+    if not len(features):
+        blocks = lattice.blocks
+        features = np.r_[dof_omega2(blocks.stiffness_diagonal, blocks.mass_diagonal).max() or 1.0]
+    return PAST_FEATURES * float(features[features <= FEATURE_SPREAD * features.min()].max())
+
+
+def _points(dynamic: DynamicStiffness, frequencies: Array, values: Array) -> list[StiffnessAt]:
+    finite = np.isfinite(values).all(axis=(1, 2))
+    return [
+        StiffnessAt(
+            frequency=frequency,
+            stiffness=tensor if defined else None,
+            note=None if defined else "The stiffness is infinite here: this frequency is a pole.",
+            damped=dynamic.cell.damped,
+        )
+        for frequency, tensor, defined in zip(frequencies.tolist(), values, finite, strict=True)
+    ]

@@ -1,0 +1,1 @@
+"""The elastic tensor of a lattice: static, by direction, and against frequency."""

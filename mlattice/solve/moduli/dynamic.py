@@ -1,0 +1,137 @@
+"""The stiffness against frequency: the stress that a uniform harmonic strain takes.
+
+The cell moves by u = A ε + w, as in `static`, and its dynamic stiffness is D = K + sC + s²M′, with
+the relative inertia M′ of `carriers`. Every DOF of the periodic field w is free:
+
+    C(s) = (D_εε − D_εw D_ww⁻¹ D_wε) / V.
+
+That is s²M_eff/V of a lone cell whose outer DOFs are the strains and whose inner ones are w. So its
+poles, hidden modes and exact sign counts are those of `solve.effective`. Undamped, C falls with ω
+between its poles, and is negative just below each.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mlattice.model.lattice import Dof, Element, Lattice
+from mlattice.model.terms import CONSERVATIVE, Kind
+from mlattice.numerics.arrays import Array, diagonal, real_if_exact
+from mlattice.numerics.dense_eigen import weighted_eigh
+from mlattice.numerics.matrices import dense
+from mlattice.numerics.tolerances import MASSLESS, SAME_FREQUENCY
+from mlattice.solve.effective.cell import CondensedCell
+from mlattice.solve.effective.condensing import condense, restricted
+from mlattice.solve.effective.negative import NegativeRange, negative_ranges
+from mlattice.solve.effective.routes import effective
+from mlattice.solve.effective.values import at_pole
+from mlattice.solve.moduli.carriers import relative_elements
+from mlattice.solve.moduli.patch import patch_of
+from mlattice.solve.moduli.static import ElasticTensor
+from mlattice.solve.moduli.strains import Strains
+
+CANCELLED = 1e-11
+"""An entry of C(ω) below this share of the largest is round-off."""
+
+
+@dataclass(frozen=True, eq=False)
+class DynamicStiffness:
+    """`cell` has the columns of `basis` as its outer coordinates, with the mechanisms first."""
+
+    cell: CondensedCell
+    basis: Array
+    static: ElasticTensor
+    cell_size: float
+
+    def values(self, omega2: Array) -> Array:
+        """C at each ω², complex if damped, and NaN at a pole. Shape (ω², components, components)."""
+        cell, s = self.cell, 1j * np.sqrt(omega2)
+        values = np.tile(self.static.stiffness + 0j, (len(s), 1, 1))
+        if self.varies:
+            infinite = at_pole(cell, s) & (omega2 > 0)
+            moving = (omega2 > 0) & ~infinite
+            mass = effective(cell, np.zeros(cell.lattice.size), s[moving]).mass
+            found = self.basis @ mass @ self.basis.T * (-omega2[moving, None, None] / self.cell_size)
+            values[moving], values[infinite] = _cleaned(found.real) + 1j * _cleaned(found.imag), np.nan
+        return values if cell.damped else values.real
+
+    @cached_property
+    def varies(self) -> bool:
+        """Whether a strain moves any mass or damper at all."""
+        return any(
+            part.outer.any() or part.inward.any()
+            for kind, part in self.cell.parts.items()
+            if kind not in ("stiffness", "odd")
+        ) or (self.cell.odd and self._odd_springs_move_mass)
+
+    @property
+    def _odd_springs_move_mass(self) -> bool:
+        """The static shapes balance the symmetric springs alone, so odd ones may load the rest."""
+        return bool(self.cell.parts["odd"].inward.any() and self.cell.parts["mass"].inner.any())
+
+    @cached_property
+    def negative(self) -> list[NegativeRange]:
+        """Where the undamped C has `count` negative eigenvalues, in ω².
+
+        C = −ω²M_eff/V, so each is a positive eigen-mass: any that is not negative or always zero.
+        """
+        ranges, rank = negative_ranges(self.cell), self._rank()
+        edges = sorted({0.0, np.inf, *(end for part in ranges for end in (part.lo, part.hi))})
+        positive = {part.lo: part.count for part in ranges}
+        pieces = (
+            NegativeRange(lo, hi, rank - positive.get(lo, 0))
+            for lo, hi in zip(edges, edges[1:], strict=False)
+        )
+        return [part for part in pieces if part.count > 0]
+
+    def _rank(self) -> int:
+        """Of C(ω): the strains that are stiff, and the mechanisms that move mass."""
+        count = self.static.mechanisms.shape[1]
+        mass = self.cell.static_mass[:count, :count]
+        moving = weighted_eigh(mass, diagonal(mass), vectors=False)[0] > MASSLESS
+        return len(self.basis) - count + int(moving.sum())
+
+
+def dynamic_stiffness_of(
+    strains: Strains, static: ElasticTensor, cell_dofs: int
+) -> DynamicStiffness:
+    """Condense the period onto its strains, densely. Each of its cells has `cell_dofs` DOFs."""
+    period = strains.period
+    patch = patch_of(period, relative_elements(strains, cell_dofs), period.kinds)
+    # In these axes a mechanism's round-off is one row and column, which condensing makes zero.
+    basis = np.linalg.qr(static.mechanisms, mode="complete")[0]
+    free = np.setdiff1d(np.arange(period.size), _pins(strains))
+    spread = np.hstack([strains.imposed(patch) @ strains.gradients @ basis, patch.dofs[:, None] == free])
+    terms: dict[Kind, Array] = {
+        kind: spread.T @ (matrix @ spread) for kind, matrix in patch.terms.items()
+    }
+    dofs = [Dof(f"strain {n}", f"strain {n}", "") for n in range(len(basis))]
+    dofs += [Dof(period.dofs[row].name, "", "", inner=True) for row in free.tolist()]
+    element = Element(frozenset(), np.arange(len(dofs)), np.zeros((len(dofs), 0), dtype=int), terms)
+    lone = Lattice(tuple(dofs), (element,), precision=period.precision, roundoff=period.roundoff)
+    return DynamicStiffness(condense(lone), basis, static, strains.cell_size)
+
+
+def _pins(strains: Strains) -> Array:
+    """One outer DOF for each translation, which has neither stiffness nor relative mass."""
+    motions = strains.translations.motions
+    alone = np.isclose(motions, 1) & np.isclose(np.abs(motions).sum(axis=1, keepdims=True), 1)
+    return np.asarray((alone & ~strains.period.inner[:, None]).argmax(axis=0))
+
+
+def _cleaned(stack: Array) -> Array:
+    """With zeros for the entries that symmetry makes zero."""
+    sizes = np.abs(stack).max(axis=(1, 2), keepdims=True, initial=0)
+    return np.where(np.abs(stack) > CANCELLED * sizes, stack, 0.0)
+
+
+def overlaps(first: list[NegativeRange], second: list[NegativeRange]) -> list[tuple[float, float]]:
+    """Where two ascending lists of ranges both hold, joined. Ranges that only touch do not."""
+    found: list[tuple[float, float]] = []
+    for one in first:
+        for other in second:
+            lo, hi = max(one.lo, other.lo), min(one.hi, other.hi)
+            if lo < hi:
+                found.append((found.pop()[0] if found and found[-1][1] == lo else lo, hi))
+    return [(lo, hi) for lo, hi in found if hi > lo * (1 + SAME_FREQUENCY)]
