@@ -85,8 +85,14 @@ def _of_tensor(value: Callable[[np.ndarray], float]) -> Callable[[StiffnessAt], 
 _AT = [
     ITS_FREQUENCY,
     Column("stiffness", MODULUS, _of_tensor(lambda c: c[0, 0].real)),
-    Column("stiffness_imag", MODULUS, _of_tensor(lambda c: c[0, 0].imag if np.iscomplexobj(c) else np.nan)),
-    Column("least_eigenvalue", MODULUS, _of_tensor(lambda c: np.linalg.eigvalsh((c + c.T).real / 2)[0])),
+    Column(
+        "stiffness_imag",
+        MODULUS,
+        _of_tensor(lambda c: c[0, 0].imag if np.iscomplexobj(c) else np.nan),
+    ),
+    Column(
+        "least_eigenvalue", MODULUS, _of_tensor(lambda c: np.linalg.eigvalsh((c + c.T).real / 2)[0])
+    ),
 ]
 
 HEADLINES = Headlines(

@@ -57,7 +57,7 @@ def constants(strains: Strains, tensor: ElasticTensor) -> dict[str, Any]:
         return fields | {"young": {names[0]: _defined(compliance.modulus(pull))}}
     unit, extremes = np.eye(len(names)), dict[str, Bounds | None]()
     for name, found in extremes_of(compliance, len(names)).items():
-        extremes[name] = found and Bounds(
+        extremes[name] = None if found is None else Bounds(
             found.least.value,
             found.greatest.value,
             found.least.along,
@@ -81,7 +81,9 @@ def constants(strains: Strains, tensor: ElasticTensor) -> dict[str, Any]:
     }
 
 
-def polars(names: tuple[str, ...], tensor: ElasticTensor, degrees: Array, *, voigt: bool) -> list[Polar]:
+def polars(
+    names: tuple[str, ...], tensor: ElasticTensor, degrees: Array, *, voigt: bool
+) -> list[Polar]:
     """Of each coordinate plane. A scalar field has n·C·n alone, which is ρc² of a wave along n."""
     compliance, unit, found = Compliance(tensor), np.eye(len(names)), []
     cos, sin = np.cos(np.radians(degrees))[:, None], np.sin(np.radians(degrees))[:, None]

@@ -1,6 +1,7 @@
 """The stiffness against frequency."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -69,7 +70,9 @@ def _frequencies(result: Moduli) -> Array:
     grid, poles = result.grid, np.zeros(0) if result.poles is None else result.poles
     # The default grid starts one step above zero.
     lo = 0.0 if math.isclose(2 * grid[0], grid[1]) else grid[0]
-    near = np.outer(poles[(poles > lo) & (poles < grid[-1])][:MOST_MARKS], 1 + np.r_[0, BESIDE_POLE])
+    near = np.outer(
+        poles[(poles > lo) & (poles < grid[-1])][:MOST_MARKS], 1 + np.r_[0, BESIDE_POLE]
+    )
     return np.unique(np.r_[lo, grid, near[(near > lo) & (near < grid[-1])]])
 
 
@@ -82,14 +85,18 @@ def _eigenvalues(stack: Array) -> Array:
 
 def _shade(axes: Axes, result: Moduli, top: float) -> None:
     """Negative stiffness lies under negative mass, and hatching marks where it goes on there."""
-    marks = Marks(result.frequency_unit, None, result.negative_mass, result.poles, damped=result.damped)
+    marks = Marks(
+        result.frequency_unit, None, result.negative_mass, result.poles, damped=result.damped
+    )
     shade(axes, marks, top, vertical=False)
     undamped = " (undamped)" if result.damped else ""
     for part in [part for part in result.negative_stiffness or () if part.lo < top][:MOST_MARKS]:
         label = f"negative stiffness{undamped}"
-        axes.axvspan(part.lo, min(part.hi, top), color=NEGATIVE_STIFFNESS, lw=0.3, label=label, zorder=0.4)
+        axes.axvspan(
+            part.lo, min(part.hi, top), color=NEGATIVE_STIFFNESS, lw=0.3, label=label, zorder=0.4
+        )
     for both in [both for both in result.double_negative or () if both.lo < top][:MOST_MARKS]:
-        style = {"fill": False, "color": BOTH_NEGATIVE, "hatch": "////", "lw": 0, "zorder": 0.6}
+        style: dict[str, Any] = {"fill": False, "color": BOTH_NEGATIVE, "hatch": "////", "lw": 0, "zorder": 0.6}
         axes.axvspan(both.lo, min(both.hi, top), label=f"both negative{undamped}", **style)
 
 

@@ -102,7 +102,9 @@ def against_frequency(
     else:
         notes.append("Poles and negative ranges need a symmetric stiffness, so none are given.")
     if not dynamic.varies:
-        notes.append("A uniform strain moves no inner mass, so the stiffness is the same at every frequency.")
+        notes.append(
+            "A uniform strain moves no inner mass, so the stiffness is the same at every frequency."
+        )
     points = table.points or DEFAULT_POINTS
     job = f"the stiffness at {points:,} frequencies"
     require_memory(100.0 * points * static.stiffness.size, job, "use fewer", ("moduli", "points"))
@@ -173,7 +175,7 @@ def _past(features: Array, lattice: Lattice) -> float:
 
 
 def _points(dynamic: DynamicStiffness, frequencies: Array, values: Array) -> list[StiffnessAt]:
-    finite = np.isfinite(values).all(axis=(1, 2))
+    finite = [np.isfinite(tensor).all() for tensor in values]
     return [
         StiffnessAt(
             frequency=frequency,

@@ -43,8 +43,8 @@ def _component_notes(strains: Strains) -> list[str]:
     if not axis_names(period):
         notes.append(
             "The DOFs have no directions, so each component is the gradient of a motion that "
-            'strains nothing, and goes by its first DOF. cell.directions, such as ["x", "y"], names '
-            "them."
+            'strains nothing, and goes by its first DOF. cell.directions, such as ["x", "y"], '
+            "names them."
         )
     elif not strains.voigt:
         notes.append(
@@ -65,11 +65,12 @@ def _mechanism_notes(
 ) -> list[str]:
     notes, count = [], static.tensor.mechanisms.shape[1]
     if count:
-        rounded = ", or less than the rounding of its matrices" if strains.period.turning_roundoff else ""
+        rounded = (
+            ", or less than the rounding of its matrices" if strains.period.turning_roundoff else ""
+        )
         notes.append(
-            f"The lattice has {plural(count, 'mechanism')}: {'a strain' if count == 1 else 'strains'} "
-            f"against which it has no stiffness{rounded}. A load that works on one meets a modulus "
-            "of zero."
+            f"The lattice has {plural(count, 'mechanism')}, with no stiffness{rounded}. "
+            "A load that does work on one meets a modulus of zero."
         )
     tables = (constants[name] or {} for name in ("young", "poisson", "shear", "extremes"))
     if any(value is None for table in tables for value in table.values()):

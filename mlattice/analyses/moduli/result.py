@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 UNITS = {1: "force", 2: "force/length", 3: "force/area"}
-"""Of a modulus, by the directions in which the lattice repeats. A plane solid has unit thickness."""
+"""Of a modulus, by the lattice's dimensions. A plane solid has unit thickness, so one more."""
 
 NAMES = {"young": "Young's modulus", "shear": "Shear modulus", "poisson": "Poisson's ratio"}
 
@@ -90,11 +90,19 @@ class Moduli(DesignResult):
         )
         if self.extremes:
             rows = [
-                (NAMES[name], b.min, _direction(b.min_direction), b.max, _direction(b.max_direction))
+                (
+                    NAMES[name],
+                    b.min,
+                    _direction(b.min_direction),
+                    b.max,
+                    _direction(b.max_direction),
+                )
                 for name, b in self.extremes.items()
                 if b is not None
             ]
-            listings.append(Listing("Over all directions", ("", "least", "along", "greatest", "along"), rows))
+            listings.append(
+                Listing("Over all directions", ("", "least", "along", "greatest", "along"), rows)
+            )
         if self.gradient_components and self.gradient_stiffness is not None:
             title = f"Stiffness against each gradient ({unit})"
             listings.append(_matrix(title, self.gradient_components, self.gradient_stiffness))
@@ -103,7 +111,11 @@ class Moduli(DesignResult):
                 facts((f"Poles ({symbol})", self.poles)),
                 _ranges(f"Negative stiffness ({symbol})", self.negative_stiffness, "eigenvalues"),
                 _ranges(f"Negative mass ({symbol})", self.negative_mass or [], "eigen-masses"),
-                Listing(f"Both negative ({symbol})", ("from", "to"), list(map(ends, self.double_negative or ()))),
+                Listing(
+                    f"Both negative ({symbol})",
+                    ("from", "to"),
+                    list(map(ends, self.double_negative or ())),
+                ),
             ]
         for point in self.at:
             title = f"At {shown(point.frequency)} ({symbol})"
@@ -112,7 +124,9 @@ class Moduli(DesignResult):
                 continue
             listings.append(_matrix(title, self.components, point.stiffness.real))
             if point.damped:
-                listings.append(_matrix("Its imaginary part", self.components, point.stiffness.imag))
+                listings.append(
+                    _matrix("Its imaginary part", self.components, point.stiffness.imag)
+                )
         return listings
 
     def tabulate(self) -> dict[str, Columns]:
@@ -170,7 +184,9 @@ class Moduli(DesignResult):
 
 def _matrix(title: str, names: tuple[str, ...], matrix: Array) -> Listing:
     digits = 10 if len(names) <= 4 else CONSOLE_DIGITS
-    rows = [(name, *(shown(v, digits) for v in row)) for name, row in zip(names, matrix, strict=True)]
+    rows = [
+        (name, *(shown(v, digits) for v in row)) for name, row in zip(names, matrix, strict=True)
+    ]
     return Listing(title, ("", *names), rows)
 
 

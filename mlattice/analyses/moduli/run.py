@@ -37,11 +37,10 @@ def moduli(
     Frequencies are in the design's unit. An option left as None comes from [moduli]. A triangular
     lattice of springs has Poisson's ratio 1/3:
 
-    >>> net = mlattice.Network(vectors=[[1, 0], [0.5, 3**0.5 / 2]])
-    >>> net.node("a", mass=1)
-    >>> for offset in [1, 0], [0, 1], [-1, 1]:
-    ...     net.spring("a", "a", offset=offset, k=1)
-    >>> round(mlattice.moduli(net.design()).poisson["xy"], 9)
+    >>> bonds = [{"from": "a", "to": "a", "offset": o, "k": 1} for o in ([1, 0], [0, 1], [-1, 1])]
+    >>> cell = {"type": "network", "vectors": [[1, 0], [0.5, "sqrt(3)/2"]], "spring": bonds}
+    >>> design = mlattice.load({"cell": {**cell, "node": [{"name": "a"}]}})
+    >>> round(mlattice.moduli(design).poisson["xy"], 9)
     0.333333333
     """
     design, table = design.options("moduli", ModuliTable, at=at, range=range, points=points)
@@ -77,7 +76,9 @@ def _require_digits(lattice: Lattice) -> None:
     """Refuse springs too unlike to be added up. Statics needs no mass, so some is lent."""
     if not lattice.assembled:
         masses = 1 / unit_scaling(lattice.blocks.stiffness_diagonal[: lattice.size]) ** 2
-        lent = point_mass(diagonal_matrix(masses), range(lattice.size), lattice.dimensions, inner=False)
+        lent = point_mass(
+            diagonal_matrix(masses), range(lattice.size), lattice.dimensions, inner=False
+        )
         springs = [e for e in lattice.elements if "stiffness" in e.matrices]
         springs = [replace(e, matrices={"stiffness": e.matrices["stiffness"]}) for e in springs]
         require_solvable(replace(lattice, elements=(*springs, lent), pattern=(1.0,)))

@@ -20,7 +20,7 @@ WIDE_SPREAD = 30
 """Past this ratio of its greatest to its least value, a modulus gets a logarithmic radius."""
 
 MOST_RATIO = 5
-"""Beside a mechanism Poisson's ratio may be unbounded. It is shown up to this, or twice its median."""
+"""Beside a mechanism Poisson's ratio is unbounded. It is shown to this, or twice its median."""
 
 
 def draw_polars(figure: Figure, result: Moduli) -> None:
@@ -74,8 +74,10 @@ def _modulus(axes: Any, plane: Polar, values: Array, everywhere: Array) -> None:
         axes.set_yticks(ticks, [f"$10^{{{tick:.0f}}}$" for tick in ticks])
         axes.set_ylim(bottom, top + 0.1)
     else:
-        ticks = MaxNLocator(3).tick_values(0, 1.05 * most)[1:]
-        axes.set_yticks(ticks, [f"{tick:.3g}".replace("e+0", "e").replace("e+", "e") for tick in ticks])
+        ticks = _ticks(most)
+        axes.set_yticks(
+            ticks, [f"{tick:.3g}".replace("e+0", "e").replace("e+", "e") for tick in ticks]
+        )
         axes.set_ylim(0, ticks[-1])
     axes.plot(np.radians(plane.degrees), values, color=COLOURS[0])
 
@@ -95,17 +97,26 @@ def _ratio(axes: Any, plane: Polar, everywhere: Array, *, bounded: bool) -> None
         axes.plot(angles, np.where(values >= 0, values, np.nan), color=COLOURS[0])
     if (values < 0).any():
         negative = np.where(values < 0, -values, np.nan)
-        axes.plot(angles, negative, "--", color=NEGATIVE, label="negative Poisson's ratio, by its size")
+        axes.plot(
+            angles, negative, "--", color=NEGATIVE, label="negative Poisson's ratio, by its size"
+        )
         axes.fill_between(angles, 0, np.nan_to_num(negative), color=NEGATIVE, alpha=0.15, lw=0)
-    ticks = MaxNLocator(3).tick_values(0, 1.05 * most)[1:]
+    ticks = _ticks(most)
     axes.set_yticks(ticks, [f"{tick:.3g}" for tick in ticks])
     axes.set_ylim(0, ticks[-1])
+
+
+def _ticks(most: float) -> Array:
+    """A few round radii, the last of which is past `most`."""
+    return np.array(MaxNLocator(3).tick_values(0, 1.05 * most)[1:])
 
 
 def _say(axes: Any, text: str) -> None:
     axes.set_yticks([])
     box = {"facecolor": "white", "edgecolor": "none"}
-    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color=INK, bbox=box)
+    axes.text(
+        0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color=INK, bbox=box
+    )
 
 
 def _frame(axes: Any, plane: Polar, title: str) -> None:

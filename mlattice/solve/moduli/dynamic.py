@@ -12,17 +12,17 @@ between its poles, and is negative just below each.
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from mlattice.model.lattice import Dof, Element, Lattice
-from mlattice.model.terms import CONSERVATIVE, Kind
-from mlattice.numerics.arrays import Array, diagonal, real_if_exact
+from mlattice.model.terms import Kind
+from mlattice.numerics.arrays import Array, diagonal
 from mlattice.numerics.dense_eigen import weighted_eigh
-from mlattice.numerics.matrices import dense
 from mlattice.numerics.tolerances import MASSLESS, SAME_FREQUENCY
 from mlattice.solve.effective.cell import CondensedCell
-from mlattice.solve.effective.condensing import condense, restricted
+from mlattice.solve.effective.condensing import condense
 from mlattice.solve.effective.negative import NegativeRange, negative_ranges
 from mlattice.solve.effective.routes import effective
 from mlattice.solve.effective.values import at_pole
@@ -45,15 +45,20 @@ class DynamicStiffness:
     cell_size: float
 
     def values(self, omega2: Array) -> Array:
-        """C at each ω², complex if damped, and NaN at a pole. Shape (ω², components, components)."""
+        """C at each ω², complex if damped, and NaN at a pole. Shape (ω², rows, columns)."""
         cell, s = self.cell, 1j * np.sqrt(omega2)
         values = np.tile(self.static.stiffness + 0j, (len(s), 1, 1))
         if self.varies:
             infinite = at_pole(cell, s) & (omega2 > 0)
             moving = (omega2 > 0) & ~infinite
             mass = effective(cell, np.zeros(cell.lattice.size), s[moving]).mass
-            found = self.basis @ mass @ self.basis.T * (-omega2[moving, None, None] / self.cell_size)
-            values[moving], values[infinite] = _cleaned(found.real) + 1j * _cleaned(found.imag), np.nan
+            found = (
+                self.basis @ mass @ self.basis.T * (-omega2[moving, None, None] / self.cell_size)
+            )
+            values[moving], values[infinite] = (
+                _cleaned(found.real) + 1j * _cleaned(found.imag),
+                np.nan,
+            )
         return values if cell.damped else values.real
 
     @cached_property
@@ -79,10 +84,7 @@ class DynamicStiffness:
         ranges, rank = negative_ranges(self.cell), self._rank()
         edges = sorted({0.0, np.inf, *(end for part in ranges for end in (part.lo, part.hi))})
         positive = {part.lo: part.count for part in ranges}
-        pieces = (
-            NegativeRange(lo, hi, rank - positive.get(lo, 0))
-            for lo, hi in zip(edges, edges[1:], strict=False)
-        )
+        pieces = (NegativeRange(lo, hi, rank - positive.get(lo, 0)) for lo, hi in pairwise(edges))
         return [part for part in pieces if part.count > 0]
 
     def _rank(self) -> int:
@@ -90,7 +92,7 @@ class DynamicStiffness:
         count = self.static.mechanisms.shape[1]
         mass = self.cell.static_mass[:count, :count]
         moving = weighted_eigh(mass, diagonal(mass), vectors=False)[0] > MASSLESS
-        return len(self.basis) - count + int(moving.sum())
+        return int(len(self.basis) - count + moving.sum())
 
 
 def dynamic_stiffness_of(
@@ -102,7 +104,9 @@ def dynamic_stiffness_of(
     # In these axes a mechanism's round-off is one row and column, which condensing makes zero.
     basis = np.linalg.qr(static.mechanisms, mode="complete")[0]
     free = np.setdiff1d(np.arange(period.size), _pins(strains))
-    spread = np.hstack([strains.imposed(patch) @ strains.gradients @ basis, patch.dofs[:, None] == free])
+    spread = np.hstack(
+        [strains.imposed(patch) @ strains.gradients @ basis, patch.dofs[:, None] == free]
+    )
     terms: dict[Kind, Array] = {
         kind: spread.T @ (matrix @ spread) for kind, matrix in patch.terms.items()
     }

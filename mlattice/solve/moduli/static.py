@@ -86,7 +86,10 @@ def _tensor(strains: Strains, motions: Array, imposed: Array) -> ElasticTensor:
     basis = weighted_eigh(gram, diagonal(gram))[1]
     turned = motions @ basis
     scale = unit_scaling((sizes * (turned**2 + (imposed @ basis) ** 2)).sum(axis=0))
-    basis, energies = basis * scale, scaled(turned.T @ (elastic_matrix(strains.patch) @ turned), scale)
+    basis, energies = (
+        basis * scale,
+        scaled(turned.T @ (elastic_matrix(strains.patch) @ turned), scale),
+    )
     if np.linalg.eigvalsh(energies + energies.T)[0] < -CLEARLY_NEGATIVE * (
         roundoff + period.precision
     ):
