@@ -57,13 +57,17 @@ def constants(strains: Strains, tensor: ElasticTensor) -> dict[str, Any]:
         return fields | {"young": {names[0]: _defined(compliance.modulus(pull))}}
     unit, extremes = np.eye(len(names)), dict[str, Bounds | None]()
     for name, found in extremes_of(compliance, len(names)).items():
-        extremes[name] = None if found is None else Bounds(
-            found.least.value,
-            found.greatest.value,
-            found.least.along,
-            found.greatest.along,
-            None if name == "young" else found.least.across,
-            None if name == "young" else found.greatest.across,
+        extremes[name] = (
+            None
+            if found is None
+            else Bounds(
+                found.least.value,
+                found.greatest.value,
+                found.least.along,
+                found.greatest.along,
+                None if name == "young" else found.least.across,
+                None if name == "young" else found.greatest.across,
+            )
         )
     return {
         "young": {name: _defined(compliance.young(n)) for name, n in zip(names, unit, strict=True)},

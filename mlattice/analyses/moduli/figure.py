@@ -96,7 +96,13 @@ def _shade(axes: Axes, result: Moduli, top: float) -> None:
             part.lo, min(part.hi, top), color=NEGATIVE_STIFFNESS, lw=0.3, label=label, zorder=0.4
         )
     for both in [both for both in result.double_negative or () if both.lo < top][:MOST_MARKS]:
-        style: dict[str, Any] = {"fill": False, "color": BOTH_NEGATIVE, "hatch": "////", "lw": 0, "zorder": 0.6}
+        style: dict[str, Any] = {
+            "fill": False,
+            "color": BOTH_NEGATIVE,
+            "hatch": "////",
+            "lw": 0,
+            "zorder": 0.6,
+        }
         axes.axvspan(both.lo, min(both.hi, top), label=f"both negative{undamped}", **style)
 
 
