@@ -15,6 +15,7 @@ from mlattice.numerics.matrices import triplets
 if TYPE_CHECKING:
     from mlattice.formats.matrices import MatrixFile
     from mlattice.formats.measured.recording import Recording
+    from mlattice.formats.mesh_files import MeshFile
     from mlattice.formats.positions.places import Places
     from mlattice.formats.tables import NumberTable
 
@@ -36,6 +37,7 @@ class Files:
         self.held: dict[str, HeldFile] = {}
         self._matrices: dict[tuple[str, str | None, bool], MatrixFile] = {}
         self._places: dict[str, Places] = {}
+        self._meshes: dict[str, MeshFile] = {}
         self._tables: dict[str, NumberTable] = {}
         self._recordings: dict[str, Recording] = {}
 
@@ -74,6 +76,13 @@ class Files:
             self._places[written] = read_places(Path(label), data=data)
         return self._places[written]
 
+    def mesh(self, written: str) -> "MeshFile":
+        if written not in self._meshes:
+            from mlattice.formats.mesh_files import read_mesh_file
+
+            self._meshes[written] = read_mesh_file(self.path(written))
+        return self._meshes[written]
+
     def table(self, written: str) -> "NumberTable":
         if written not in self._tables:
             from mlattice.formats.tables import read_table
@@ -110,6 +119,10 @@ class Files:
             columns = places.coordinates, places.nodes, places.directions
             known = places.axes, [column is None for column in columns]
             yield (written, "places"), _hash(known, *(c for c in columns if c is not None))
+        for written, mesh in self._meshes.items():
+            known_by = [(block.type, list(block.regions)) for block in mesh.blocks]
+            parts = (a for block in mesh.blocks for a in (block.nodes, *block.regions.values()))
+            yield (written, "mesh"), _hash(known_by, mesh.points, *parts)
         for written, table in self._tables.items():
             yield (written, "table"), _hash(table.headers, table.values)
         for written, recording in self._recordings.items():

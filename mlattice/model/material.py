@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+EMPTY = -1
+"""In place of a material's number, for a void."""
+
 
 @dataclass(frozen=True)
 class Material:

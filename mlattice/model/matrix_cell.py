@@ -69,6 +69,11 @@ class Pairing:
         place[rows] = np.arange(len(rows))
         return Pairing(place[self.masters[rows]], self.offsets[rows])
 
+    def repeated(self, count: int) -> "Pairing":
+        """That of points which have so many rows each, in turn."""
+        masters = count * self.masters[:, None] + np.arange(count)
+        return Pairing(masters.ravel(), np.repeat(self.offsets, count, axis=0))
+
     @property
     def own(self) -> Array:
         """A mask of the masters."""

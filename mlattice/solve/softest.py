@@ -4,6 +4,8 @@ Nothing is counted or converged here. A motion far below the others comes out to
 others well enough to tell that they are far above it.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from mlattice.numerics.arrays import Array, diagonal, unit_scaling
@@ -11,6 +13,9 @@ from mlattice.numerics.dense_eigen import Eigenmodes, raw_modes
 from mlattice.numerics.inertia import is_definite
 from mlattice.numerics.matrices import Matrix, count_entries, diagonal_matrix
 from mlattice.numerics.tolerances import ROUNDOFF
+
+if TYPE_CHECKING:
+    from mlattice.numerics.factor import Solve
 
 MOST_DENSE = 300
 """DOFs up to which a dense solve for every mode takes a few hundredths of a second."""
@@ -39,18 +44,24 @@ def is_quick_to_factor(matrix: Matrix) -> bool:
 
 
 def softest_modes(
-    stiffness: Matrix, mass: Matrix, shift: float, count: int = BLOCK, steps: int = STEPS
+    stiffness: Matrix,
+    mass: Matrix,
+    shift: float,
+    count: int = BLOCK,
+    steps: int = STEPS,
+    solve: "Solve | None" = None,
 ) -> Eigenmodes:
     """About the lowest `count` modes, by subspace iteration X ← (K + σM)⁻¹MX and Rayleigh–Ritz.
 
     −σ must lie below every ω². Massless motions are left out, so fewer may come back.
+    `solve` is that of K + σM, if there is one already.
     """
     from mlattice.numerics.factor import pivoted_solver  # small cells never load SciPy
 
     shifted = stiffness + shift * mass
     # A motion with neither mass nor stiffness would make the matrix singular.
     scale = unit_scaling(np.abs(diagonal(shifted)))
-    solve = pivoted_solver(shifted + diagonal_matrix(ROUNDOFF / scale**2), scale)
+    solve = solve or pivoted_solver(shifted + diagonal_matrix(ROUNDOFF / scale**2), scale)
     weights = 1 / unit_scaling(diagonal(mass))[:, None]
     basis = np.random.default_rng(0).standard_normal((len(scale), min(count, len(scale)))) / weights
     for _ in range(steps):

@@ -7,6 +7,7 @@ from mlattice.config.cells.mass_in_mass import build_mass_in_mass
 from mlattice.config.problems import Problems, plural
 from mlattice.config.schema.cells import ChainTable, ForceTable, MassInMassCell, MatricesCell
 from mlattice.config.schema.network import NetworkCell
+from mlattice.config.schema.solid import SolidCell
 from mlattice.config.schema.values import Table
 from mlattice.model.lattice import Lattice
 from mlattice.numerics.arrays import Array
@@ -25,6 +26,12 @@ def build_lattice(
         from mlattice.config.cells.matrices.cell import build_matrices
 
         return build_matrices(cell, chain, sources.files, problems, split=sources.split)
+    if isinstance(cell, SolidCell):
+        from mlattice.config.cells.solid.cell import build_solid
+
+        if chain is not None:
+            problems.add(("chain",), "does not go with a solid", "let it repeat by its vectors")
+        return build_solid(cell, sources, problems)
     assert isinstance(cell, NetworkCell)
     from mlattice.config.cells.network import build_network
 

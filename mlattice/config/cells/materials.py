@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from mlattice.config.problems import Key, Problems, brief, fault, nearest, suggest
 from mlattice.config.schema.materials import MaterialTable
 from mlattice.config.validate import validate
-from mlattice.model.material import Material
+from mlattice.model.material import EMPTY, Material
 
 VOID = "void"
 
@@ -46,6 +46,13 @@ def material_named(name: str, materials: Mapping[str, Material], key: Key) -> Ma
             fix = f"{define}, or {suggest(name, materials)}" if materials else define
         raise fault(key, f"is {brief(name)}, an unknown material", fix)
     return materials[name]
+
+
+def material_number(name: str, materials: Mapping[str, Material], key: Key) -> int:
+    """Its place among the materials, or EMPTY for a void."""
+    if name.strip().lower() == VOID:
+        return EMPTY
+    return list(materials).index(material_named(name, materials, key).name)
 
 
 def _impossible(poisson: float) -> tuple[str, str]:

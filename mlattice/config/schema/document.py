@@ -10,12 +10,14 @@ from mlattice.config.schema.cells import ChainTable, ForceTable, MassInMassCell,
 from mlattice.config.schema.finite import DefectTable, FiniteTable
 from mlattice.config.schema.materials import MaterialTable
 from mlattice.config.schema.network import NetworkCell
+from mlattice.config.schema.solid import SolidCell
 from mlattice.config.schema.values import CommandTables, Number, Table, choice
 
 CELLS: dict[str, type[Table]] = {
     "mass-in-mass": MassInMassCell,
     "matrices": MatricesCell,
     "network": NetworkCell,
+    "solid": SolidCell,
 }
 
 

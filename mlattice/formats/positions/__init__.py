@@ -2,9 +2,8 @@
 
 from pathlib import Path
 
-import numpy as np
-
 from mlattice.formats.data_file import DataFile
+from mlattice.formats.mesh_files import require_finite
 from mlattice.formats.positions import decks
 from mlattice.formats.positions.meshes import is_mesh, read_mesh
 from mlattice.formats.positions.places import Places
@@ -13,19 +12,12 @@ from mlattice.formats.tables import MOST_ROWS
 
 __all__ = ["Places", "read_places"]
 
-LARGEST_COORDINATE = 1e40
-"""As for the numbers of a config. The square of a distance must not overflow."""
-
 
 def read_places(path: Path, *, data: bytes | None = None) -> Places:
     """`data` is the content of a table that is not on disk. Any fault raises InputError."""
     source = DataFile(path, MOST_ROWS)
     places = _read(source, source.content() if data is None else data)
-    if not len(places.coordinates):
-        raise source.error("the file has no nodes", "check that this is the file you meant")
-    if not (np.abs(places.coordinates) <= LARGEST_COORDINATE).all():
-        cause = f"a coordinate is not a number within ±{LARGEST_COORDINATE:g}"
-        raise source.error(cause, "correct the model, or choose a larger unit")
+    require_finite(source, places.coordinates)
     return places
 
 

@@ -1,15 +1,13 @@
 """The points of a mesh file, through meshio: Gmsh, VTK, MED, Exodus, XDMF and others."""
 
-import io
 import re
-import warnings
-from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mlattice.formats.data_file import DataFile
+from mlattice.formats.mesh_files import is_gmsh, opened
 from mlattice.formats.positions.places import AS_TABLE, AXES, Places
 from mlattice.numerics.arrays import Array, Sparse
 
@@ -25,36 +23,15 @@ _NODE_NUMBERS = re.compile(r"(global|original)?_?node_?(ids?|numbers?|labels?|nu
 
 def is_mesh(path: Path, data: bytes) -> bool:
     """CalculiX's pre-processor gives the ending .msh to a deck too."""
-    return _is_gmsh(data) or (path.suffix.lower() in ENDINGS and data.lstrip()[:1] != b"*")
-
-
-def _is_gmsh(data: bytes) -> bool:
-    return data.startswith((b"$MeshFormat", b"$Comments"))
+    return is_gmsh(data) or (path.suffix.lower() in ENDINGS and data.lstrip()[:1] != b"*")
 
 
 def read_mesh(source: DataFile, data: bytes) -> Places:
     """meshio numbers the points afresh, so the model's own numbers are looked for apart."""
-    import meshio  # most configs name no mesh
-
-    try:
-        # It prints its complaints, exits, and lets any error of a damaged file through.
-        with (
-            redirect_stdout(io.StringIO()),
-            redirect_stderr(io.StringIO()),
-            warnings.catch_warnings(),
-        ):
-            warnings.simplefilter("ignore")
-            mesh = meshio.read(source.path, "gmsh" if _is_gmsh(data) else None)
-            points = np.array(mesh.points, dtype=float).reshape(len(mesh.points), -1)[:, :3]
-            nodes = _gmsh_tags(data, len(points)) if _is_gmsh(data) else _point_numbers(mesh)
-            elements = _elements(mesh) if nodes is None else None
-    except ImportError as error:
-        cause = f"meshio needs the package {error.name} for this format"
-        raise source.error(cause, f"run `pip install {error.name}`, or {AS_TABLE}") from None
-    except (Exception, SystemExit) as error:
-        reason = f": {str(error)[:200]}" if isinstance(error, Exception) and str(error) else ""
-        cause = f"meshio cannot read the file as a {source.path.suffix} mesh{reason}"
-        raise source.error(cause, f"export it again, or {AS_TABLE}") from None
+    with opened(source, data, AS_TABLE) as mesh:
+        points = np.array(mesh.points, dtype=float).reshape(len(mesh.points), -1)[:, :3]
+        nodes = _gmsh_tags(data, len(points)) if is_gmsh(data) else _point_numbers(mesh)
+        elements = _elements(mesh) if nodes is None else None
     nodes = np.arange(1, len(points) + 1) if nodes is None else nodes
     return Places(points, AXES[: points.shape[1]], nodes, elements=elements)
 

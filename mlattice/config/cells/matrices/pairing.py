@@ -5,15 +5,15 @@ and lie anywhere. `periodicity.py` then looks for the points that should have ha
 """
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from mlattice.config.cells.matrices.periodicity import require_periodic
-from mlattice.config.cells.matrices.points import Points, first_of_group, linked_groups
+from mlattice.config.cells.matrices.points import Points
 from mlattice.config.cells.matrices.precision import place_rounding
 from mlattice.config.cells.matrices.tiling import Tiling
 from mlattice.config.problems import fault
 from mlattice.errors import InputError
 from mlattice.model.matrix_cell import Pairing
+from mlattice.model.partners import pair_places
 from mlattice.numerics.arrays import Array
 
 SIX_DIGITS = 2e-5
@@ -39,18 +39,16 @@ VECTORS, POSITIONS = ("cell", "vectors"), ("cell", "positions")
 
 def pair_by_position(points: Points, vectors: Array) -> tuple[Pairing, list[str]]:
     """The pairing of the rows, and notes on what was in doubt."""
-    _require_independent(vectors)
+    require_independent(vectors)
     size = np.linalg.norm(vectors, axis=1).max()
     tolerance = SIX_DIGITS * size + place_rounding(points.places)
     reach = np.minimum(tolerance, OF_SPACING * points.spacing)
     fractions = (points.places - points.places[0]) @ np.linalg.pinv(vectors)
     for axis in np.flatnonzero(np.ptp(fractions, axis=0) > MOST_SPANNED).tolist():
         raise _too_wide(vectors, fractions, axis)
-    masters = first_of_group(_partners(points, vectors, fractions, reach))
-    offsets = np.rint(fractions - fractions[masters]).astype(int)
-    least = np.zeros_like(offsets)
-    np.minimum.at(least, masters, offsets)
-    tiling = Tiling(points, vectors, fractions, Pairing(masters, offsets - least[masters]), reach)
+    tiling = Tiling(points, vectors, fractions, pair_places(points.places, vectors, reach), reach)
+    masters = tiling.pairing.masters
+    offsets = tiling.pairing.offsets - tiling.pairing.offsets[masters]
     for axis in np.flatnonzero(tiling.pairing.offsets.max(axis=0) > 1).tolist():
         raise _too_wide(vectors, fractions, axis)
     for axis in range(len(vectors)):
@@ -66,29 +64,13 @@ def pair_by_position(points: Points, vectors: Array) -> tuple[Pairing, list[str]
     return _paired_rows(points, tiling.pairing), notes
 
 
-def _require_independent(vectors: Array) -> None:
+def require_independent(vectors: Array) -> None:
     lengths = np.linalg.norm(vectors, axis=1)
     fix = "give one vector for each direction in which the cell repeats"
     if not lengths.all():
         raise fault(VECTORS, "has a vector of length 0", fix)
     if np.linalg.matrix_rank(vectors / lengths[:, None], DEPENDENT) < len(vectors):
         raise fault(VECTORS, "are not independent: they lie in one line or plane", fix)
-
-
-def _partners(points: Points, vectors: Array, fractions: Array, reach: Array) -> Array:
-    """A number for each point, which partners share.
-
-    Wrapped into one period they coincide, so one search finds them for every offset.
-    """
-    heights = 1 / np.linalg.norm(np.linalg.pinv(vectors), axis=0)
-    across = points.places @ np.linalg.svd(vectors)[2][len(vectors) :].T
-    wrapped = np.c_[fractions * heights % heights % heights, across]
-    tree = KDTree(wrapped, balanced_tree=False, boxsize=np.r_[heights, np.zeros(across.shape[1])])
-    pairs = tree.query_pairs(reach.max(), p=np.inf, output_type="ndarray")
-    first, second = pairs.T
-    steps = np.rint(fractions[second] - fractions[first])
-    misses = np.linalg.norm(points.places[second] - points.places[first] - steps @ vectors, axis=1)
-    return linked_groups(pairs[misses <= reach[pairs].min(axis=1)], len(points))
 
 
 def _too_wide(vectors: Array, fractions: Array, axis: int) -> InputError:

@@ -4,12 +4,12 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from mlattice.config.cells.matrices.rows import MatrixRows
 from mlattice.config.schema.cells import DIRECTIONS
+from mlattice.model.partners import first_of_group, linked_groups
 from mlattice.numerics.arrays import Array, Sparse
 from mlattice.numerics.matrices import Matrix
 from mlattice.solve.translations import BALANCED
@@ -104,15 +104,3 @@ class Points:
 
 def in_brackets(place: Array) -> str:
     return f"({', '.join(f'{value + 0.0:.8g}' for value in place)})"
-
-
-def linked_groups(pairs: Array, count: int) -> Array:
-    """A number for each of `count` things, which is the same for those that `pairs` link."""
-    links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))
-    return np.asarray(connected_components(links, directed=False)[1])
-
-
-def first_of_group(groups: Array) -> Array:
-    """For each thing, the first that has its group's number."""
-    _, firsts, which = np.unique(groups, return_index=True, return_inverse=True)
-    return np.asarray(firsts[which])

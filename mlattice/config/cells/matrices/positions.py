@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from mlattice.config.cells.matrices.points import Points, first_of_group, in_brackets
+from mlattice.config.cells.matrices.points import Points, in_brackets
 from mlattice.config.cells.matrices.rows import MatrixRows
 from mlattice.config.problems import fault, plural
 from mlattice.config.schema.cells import DIRECTIONS, MatricesCell
 from mlattice.formats.positions.places import AS_TABLE, AXES, Places
+from mlattice.model.partners import first_of_group
 from mlattice.numerics.arrays import Array, diagonal
 from mlattice.numerics.matrices import Matrix
 from mlattice.solve.translations import BALANCED

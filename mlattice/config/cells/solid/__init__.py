@@ -1,0 +1,1 @@
+"""The `solid` cell from its table."""

@@ -1,0 +1,66 @@
+"""Meshing a drawing periodically, with Netgen.
+
+It runs in a process of its own. That keeps its printing, and any crash or endless loop on a
+degenerate drawing, away from ours, and gives the same mesh whatever was meshed before.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+
+from mlattice.model.solid.job import Failure, Job, Meshed
+from mlattice.model.solid.mesh import SolidMesh
+
+MOST_SECONDS = 300
+"""Netgen makes the largest mesh that is allowed in about a minute."""
+
+MOST_ATTEMPTS = 5
+"""Each halves the elements that their curved edges turned inside out."""
+
+PARTNERS_MISS = 1e-7
+"""Of the cell's size: the mesher's partners are this near."""
+
+SAME_VOLUME = 0.01
+"""Curved elements have the drawing's volume to far better than this, unless some are missing."""
+
+
+def mesh_drawing(job: Job) -> SolidMesh:
+    """Raises Failure."""
+    for _ in range(MOST_ATTEMPTS):
+        made = _run(job)
+        mesh = SolidMesh.of(made.points, made.elements, made.materials)
+        if not (folded := mesh.folded).any():
+            if abs(mesh.volumes.sum() / made.volume - 1) > SAME_VOLUME:
+                raise Failure("failed")
+            return mesh
+        nodes, sizes = mesh.points[mesh.elements[folded]], mesh.longest_edges[folded] / 2
+        finer = np.c_[np.vstack(list(nodes)), np.repeat(sizes, nodes.shape[1])]
+        job = replace(job, local=np.vstack([job.local, finer]))
+    raise Failure("sliver", tuple(mesh.centres[folded][0].tolist()))
+
+
+def _run(job: Job) -> Meshed:
+    """One run of Netgen, with the modules that this process has."""
+    command = [sys.executable, "-P", "-m", "mlattice.model.solid.netgen_process"]
+    paths = os.pathsep.join(os.path.abspath(path) for path in sys.path)  # noqa: PTH100
+    try:
+        done = subprocess.run(
+            command,
+            input=pickle.dumps(job),
+            capture_output=True,
+            timeout=MOST_SECONDS,
+            env=os.environ | {"PYTHONPATH": paths},
+            check=True,
+        )
+    except subprocess.SubprocessError as error:
+        raise Failure("failed") from error
+    answer: Meshed | Failure = pickle.loads(done.stdout)
+    if isinstance(answer, Failure):
+        raise answer
+    if not len(answer.elements):
+        raise Failure("failed")
+    return answer

@@ -1,0 +1,1 @@
+"""Choosing a solid's mesh, by an estimate of its error."""
