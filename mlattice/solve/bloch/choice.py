@@ -62,7 +62,7 @@ def choose_solver(lattice: Lattice, lowest: int | None) -> str:
     size, outer = lattice.period.size, int((~lattice.period.inner).sum())
     if _wants_few(lattice, lowest, _is_reducible(lattice)):
         return "reduced" if _is_reducible(lattice) else "full"
-    if not lattice.reciprocal:
+    if not lattice.reciprocal or has_beams(lattice):
         return "full"
     if size <= BOTH_SOLVERS_DOFS:
         return "both"
@@ -97,6 +97,10 @@ def spectrum_of(
 
         return large_spectrum(lattice, lowest, up_to, kept, reduce=reduce)
     solver = choose_solver(lattice, lowest) if solver == "auto" else solver
+    if has_beams(lattice) and solver != "reduced" and lowest and 2 * lowest < lattice.size:
+        from mlattice.solve.bloch.large.dense import DenseSpectrum  # loads SciPy
+
+        return DenseSpectrum(lattice, lowest)
     return (ReducedSpectrum if solver == "reduced" else FullSpectrum)(lattice, lowest)
 
 

@@ -142,7 +142,7 @@ def default_grid(spectrum: Spectrum) -> int:
         return COARSE_GRID
     if lattice.dimensions == 2:
         return (FINE_GRID if small else MEDIUM_GRID) * min(lattice.reach, MOST_GRID_FACTOR)
-    if spectrum.partial:
+    if spectrum.sparse or spectrum.approximate:
         return MESH_GRID
     return MEDIUM_GRID if small or lattice.reach > 1 else COARSE_GRID
 
