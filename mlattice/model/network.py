@@ -216,9 +216,8 @@ def _beam_parts(cell: Structure, beam: Beam, split: Split, first: int) -> list[B
             dofs,
             offsets.repeat(width, axis=0),
             matrices,
-            name=beam.name,
-            whole_mass=beam.material.density * beam.area * beam.length,
-            between=tuple(map(beam.node_name, range(1, split.nodes + 1))),
+            beam=beam,
+            split=split,
             home=home,
             ends=tuple(ends),
         )

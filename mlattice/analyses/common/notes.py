@@ -4,7 +4,7 @@ from mlattice.config.design import Design
 from mlattice.config.problems import plural
 from mlattice.config.solvable import accuracy_notes
 from mlattice.model.lattice import Lattice
-from mlattice.solve.bloch.choice import has_default_bands, is_large, is_limited
+from mlattice.solve.bloch.choice import has_beams, has_default_bands, is_large, is_limited
 from mlattice.solve.bloch.gaps import Gaps
 from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.solve.inventory import faces_mismatch
@@ -16,9 +16,10 @@ def model_notes(design: Design) -> list[str]:
     built = design.compiled.built
     notes = [*built.notes, *accuracy_notes(built.lattice)]
     if mesh := built.mesh:
+        part = "element" if has_beams(built.lattice) else "edge"
         notes.append(
             f"The mesh has {plural(mesh.elements, mesh.element)} and {mesh.dofs:,} DOFs. "
-            f"Its longest edge is {mesh.longest:.3g}."
+            f"Its longest {part} is {mesh.longest:.3g}."
         )
     if built.unsure:
         limit = design.frequency_unit.about(built.unsure)
@@ -59,9 +60,11 @@ def gap_notes(gaps: Gaps, unit: Unit) -> list[str]:
             "peak of a band could escape. A larger bands.grid tests that."
         )
     if gaps.closed:
+        beams = has_beams(gaps.spectrum.lattice)
+        cause = "the splitting of the beams" if beams else "the rounding of the matrices"
         notes.append(
-            f"Left out: {plural(len(gaps.closed), 'gap')} narrower than the rounding of the "
-            f"matrices could open, the lowest at about {unit.about(gaps.closed[0])}."
+            f"Left out: {plural(len(gaps.closed), 'gap')} narrower than {cause} "
+            f"could open, the lowest at about {unit.about(gaps.closed[0])}."
         )
     return notes
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from mlattice.model.beams.element import CACHED, MOST_INSIDE, BeamElement
 from mlattice.model.beams.section import Deformation
-from mlattice.model.lattice import Element
+from mlattice.model.lattice import Element, Lattice
 from mlattice.model.material import Material
 from mlattice.model.resolution import MESH_ERROR
 from mlattice.numerics.arrays import Array
@@ -55,6 +55,11 @@ class Beam:
     """Those that the nodes' DOFs allow, each with its fields as rows over those DOFs."""
     elements: int | None = None
     """As the config gives it."""
+
+    @property
+    def mass(self) -> float:
+        """ρAL."""
+        return self.material.density * self.area * self.length
 
     def node_name(self, number: int) -> str:
         """Of a node between its ends, counted from 1 at the source."""
@@ -128,15 +133,32 @@ class Beam:
 class BeamPart(Element):
     """The mass or the stiffness of one whole beam. A finite piece has all of a beam, or none."""
 
-    name: str
-    whole_mass: float
-    """ρAL, with the share that fixed ends hold still."""
-    between: tuple[str, ...]
-    """The nodes between its ends."""
+    beam: Beam
+    split: Split
     home: tuple[int, ...]
-    """The offset of the cell that has them."""
+    """The offset of the cell that has the nodes between its ends."""
     ends: tuple[tuple[int, ...], ...]
     """The offsets of its ends. A piece has it only with one of them."""
+
+    @property
+    def name(self) -> str:
+        """The beam's."""
+        return self.beam.name
+
+    @property
+    def between(self) -> list[str]:
+        """The nodes between its ends."""
+        return [self.beam.node_name(number + 1) for number in range(self.split.nodes)]
+
+
+def splitting_error(lattice: Lattice, omega2: float) -> float:
+    """A bound on the relative error in a frequency of up to ω², from beams that mlattice split.
+
+    Beams whose elements the config gives are taken to be meant as they are.
+    """
+    parts = (part for part in lattice.elements if isinstance(part, BeamPart))
+    errors = (part.beam.error(part.split, omega2) for part in parts if part.beam.elements is None)
+    return max(errors, default=0.0)
 
 
 def clamped_bound(beams: Sequence[Beam], bands: int) -> float:

@@ -34,6 +34,9 @@ they would be those of textbook elements. Measured: 3 needs the fewest nodes."""
 JUDGED_SHARES = np.array([0.2311, 0.4703, 0.7417, 1.0])
 """Of the highest ω²: where an element's error is judged. It grows with ω, but not steadily."""
 
+ON_POLE = 1e-6
+"""A motion this near a clamped mode is that mode, and a nearer one would only lose digits."""
+
 CACHED = 4096
 """Elements that are remembered. Most beams of a lattice are alike."""
 
@@ -127,7 +130,8 @@ class BeamElement:
         top = omega2 * self._unit_mass * self.length / self.deformation.stiffness
         worst = 0.0
         for level in top * JUDGED_SHARES:
-            amplitudes = level * coupling / (1 - level * beam.periods[:, None] ** 2)
+            detuning = 1 - level * beam.periods[:, None] ** 2
+            amplitudes = level * coupling / np.where(abs(detuning) > ON_POLE, detuning, ON_POLE)
             motions = np.vstack([np.eye(ends), amplitudes])
             both = np.vstack([beam.strain_roots, np.sqrt(level) * beam.mass_roots]) @ motions
             missed = amplitudes - held @ (held.T @ amplitudes)

@@ -5,6 +5,8 @@ from operator import attrgetter
 
 import numpy as np
 
+from mlattice.model.beams.beam import splitting_error
+from mlattice.model.resolution import MESH_ERROR
 from mlattice.numerics.arrays import Array
 from mlattice.numerics.tolerances import HUGE
 from mlattice.solve.bloch.extremes import HIGH, LOW, SIGNS, Extremes
@@ -82,7 +84,7 @@ class Gaps:
     settled: bool = True
     """Whether the search for every edge converged."""
     closed: tuple[float, ...] = ()
-    """The ω² of gaps that are left out, being narrower than the rounding of the data."""
+    """The ω² of gaps that are left out, being narrower than the data's or a mesh's error."""
 
     @property
     def stop_bands(self) -> list[Gap]:
@@ -221,6 +223,8 @@ def _collect(extremes: Extremes, wavevectors: Array) -> Gaps:
 
     below = np.flatnonzero(extremes.open_above()).tolist()
     gaps = [Gap(edge(HIGH, band), edge(LOW, band + 1)) for band in below]
+    unresolved = [gap for gap in gaps if _within_mesh_error(gap, extremes.spectrum)]
+    gaps = [gap for gap in gaps if gap not in unresolved]
     if extremes.lows[0] > extremes.spectrum.resolution(0.0):
         gaps.insert(0, Gap(Edge(0.0), edge(LOW, 0)))
     highs, spectrum = extremes.highs[:-1], extremes.spectrum
@@ -229,7 +233,19 @@ def _collect(extremes: Extremes, wavevectors: Array) -> Gaps:
         highs[apart & ~extremes.open_above()] if spectrum.lattice.precision > ROUNDED else highs[:0]
     )
     top = edge(HIGH, spectrum.count - 1)
-    return Gaps(tuple(gaps), top, spectrum, settled=extremes.settled, closed=tuple(closed.tolist()))
+    left_out = sorted([*closed.tolist(), *(gap.lo.omega2 for gap in unresolved)])
+    return Gaps(tuple(gaps), top, spectrum, settled=extremes.settled, closed=tuple(left_out))
+
+
+def _within_mesh_error(gap: Gap, spectrum: Spectrum) -> bool:
+    """Whether splitting the beams could have opened the gap, as it does in a uniform beam.
+
+    Two bands that truly touch are each too high by an error of their own.
+    """
+    if not spectrum.lattice.meshed or gap.hi.omega2 == np.inf:
+        return False
+    error = min(splitting_error(spectrum.lattice, gap.hi.omega2), MESH_ERROR)
+    return gap.hi.omega2 <= gap.lo.omega2 * (1 + error) ** 2
 
 
 def common_gaps(each: list[Gaps]) -> Gaps:

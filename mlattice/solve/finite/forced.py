@@ -29,7 +29,7 @@ class Motion:
 
 def free_row(assembly: Assembly, point: Point) -> int:
     """The point's row in the assembled matrices."""
-    place = assembly.piece.rows(np.array(point.cell, dtype=int), np.array(point.dof))
+    place = assembly.piece.places(np.array(point.cell, dtype=int), np.array(point.dof))
     return int(np.searchsorted(assembly.rows, place))
 
 

@@ -11,7 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from mlattice.memory import require_memory
-from mlattice.model.lattice import Element
+from mlattice.model.beams.beam import BeamPart
+from mlattice.model.lattice import Element, Lattice
 from mlattice.model.piece import Piece, merge_spans, span_members
 from mlattice.model.terms import Kind
 from mlattice.numerics.arrays import Array
@@ -49,11 +50,14 @@ def is_linkable(piece: Piece) -> bool:
 class Links:
     """A link's DOFs are ordered: its face, the next link's face, its private DOFs."""
 
-    def __init__(self, piece: Piece, reaches: int = 1) -> None:
+    def __init__(self, piece: Piece, reaches: int = 1, *, whole_beams: bool = False) -> None:
         """Place each element in the link where it starts, and find the DOFs that links share.
 
-        A link has `reaches` times the fewest cells that no spring can jump over.
+        A link has `reaches` times the fewest cells that no spring can jump over. With
+        `whole_beams` it has the DOFs along its beams too, and not the next link, whose face they
+        would swell. `by_cell` then does not apply.
         """
+        self._lags = _beam_lags(piece.lattice) * whole_beams
         self.piece = piece
         self.span = reaches * piece.lattice.reach
         self.count = -(-piece.slots[0] // self.span) + 2
@@ -63,7 +67,8 @@ class Links:
         for element in piece.lattice.elements:
             for start in range(self.span):
                 anchor = start - int(element.offsets.min())
-                rows = (anchor + element.offsets[:, 0]) * piece.lattice.size + element.dofs
+                cells = anchor + element.offsets[:, 0] - self._lags[element.dofs]
+                rows = cells * piece.lattice.size + element.dofs
                 on_face[rows[rows >= self._width] - self._width] = True
                 self._placed.append((element, anchor, rows))
         on_face[0] |= not on_face.any()
@@ -83,7 +88,7 @@ class Links:
 
     def locate(self, cell: int, dof: int) -> tuple[int, int]:
         """The link that owns a DOF of the chain, and the DOF's row in it."""
-        link, within = divmod(cell, self.span)
+        link, within = divmod(cell - int(self._lags[dof]), self.span)
         return link + 1, int(self._place[within * self.piece.lattice.size + dof])
 
     def by_cell(self, values: Array) -> Array:
@@ -99,7 +104,7 @@ class Links:
             [self.piece.weights(element, first + anchor) for element, anchor, _ in self._placed]
         )
         cells, dofs = np.divmod(self._order, self.piece.lattice.size)
-        free = self.piece.rows((first + cells)[..., None], dofs) >= 0
+        free = self.piece.rows((first + cells + self._lags[dofs])[..., None], dofs) >= 0
         signatures = np.hstack([weights, np.packbits(free, axis=1)])
         keys = signatures.view(np.dtype((np.void, signatures[0].nbytes))).ravel()
         _, chosen, which = np.unique(keys, return_index=True, return_inverse=True)
@@ -153,6 +158,13 @@ class Links:
             segments = _pair(left, np.where(2 * pairs + 1 < groups, right, -1), levels)
             runs, groups = pairs, (groups + 1) // 2
         return JoinPlan(links, levels)
+
+
+def _beam_lags(lattice: Lattice) -> Array:
+    """For each DOF along a beam: how many cells after the beam's start its own cell lies."""
+    beams = (element for element in lattice.elements if isinstance(element, BeamPart))
+    lags = {node: beam.home[0] - int(beam.offsets.min()) for beam in beams for node in beam.between}
+    return np.array([lags.get(dof.node, 0) for dof in lattice.dofs])
 
 
 def _pair(left: Array, right: Array, levels: list[Array]) -> Array:

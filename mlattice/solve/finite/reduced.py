@@ -30,7 +30,9 @@ BYTES_PER_DOF = 400.0
 
 def condensed_counter(piece: Piece) -> WholeCounter:
     """The Wittrick–Williams count: by doubling for a chain, and else by sparse elimination."""
-    return ChainCounter(Links(piece)) if is_linkable(piece) else CondensedCounter(assembled(piece))
+    if is_linkable(piece):
+        return ChainCounter(Links(piece, whole_beams=True))
+    return CondensedCounter(assembled(piece))
 
 
 def modes_in_brackets(piece: Piece, brackets: list[Window]) -> Iterator[Mode]:

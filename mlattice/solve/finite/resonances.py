@@ -1,9 +1,13 @@
 """A frequency grid that resolves a piece's resonances, however sharp."""
 
+from bisect import bisect_left
+
 import numpy as np
 
 from mlattice.errors import InputError
+from mlattice.model.beams.beam import splitting_error
 from mlattice.model.piece import Piece
+from mlattice.model.resolution import MESH_ERROR
 from mlattice.numerics.arrays import Array
 from mlattice.numerics.tolerances import SAME_FREQUENCY, TINY
 from mlattice.solve.bloch.gaps import Gaps
@@ -48,7 +52,7 @@ def resonances(piece: Piece, gaps: Gaps | None) -> Array | None:
     """
     if piece.size <= ALL_MODES_DOFS or not piece.cells:
         values = dense_modes(assembled(piece)).values
-        return np.asarray(values[np.isfinite(values)])
+        return _resolved(piece, values[np.isfinite(values)])
     if gaps is None or (len(piece.cells) == 1 and irregular_cells(piece) > MOST_IRREGULAR):
         return None
     try:
@@ -57,6 +61,16 @@ def resonances(piece: Piece, gaps: Gaps | None) -> Array | None:
         )
     except InputError:
         return None
+
+
+def _resolved(piece: Piece, values: Array) -> Array:
+    """Those of the ascending ω² that beams are split finely enough for. The rest are the mesh's."""
+
+    def too_high(omega2: float) -> bool:
+        """Whether a mode there may be off by more than a mesh is allowed."""
+        return omega2 > 0 and splitting_error(piece.lattice, omega2) > MESH_ERROR
+
+    return values[: bisect_left(values.tolist(), True, key=too_high)]
 
 
 def resolved_curve(responder: Responder, grid: Array, peaks: Array) -> tuple[ResponseCurve, bool]:

@@ -37,7 +37,10 @@ class ChainResponse:
     """Keeps the links of the drive and the probe whole, and reduces the rest to three segments."""
 
     def __init__(self, piece: Piece, drive: Drive) -> None:
-        self._links = links = Links(piece)
+        links = Links(piece, whole_beams=True)
+        if any(links.locate(at.cell[0], at.dof)[0] == 0 for at in (drive.source, drive.probe)):
+            links = Links(piece)  # the point is on a beam that comes in from the fixed left side
+        self._links = links
         self._imposed = drive.imposed
         self._source = links.locate(drive.source.cell[0], drive.source.dof)
         self._probe = links.locate(drive.probe.cell[0], drive.probe.dof)
