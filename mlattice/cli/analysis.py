@@ -43,7 +43,8 @@ def command_of(analysis: Analysis) -> Callable[..., None]:
 
 def _parameter(flag: Flag) -> inspect.Parameter:
     takes: Any = StrEnum("Choice", flag.choices) if flag.choices else flag.takes
-    declared = typer.Option(flag.name, help=flag.help, metavar=flag.metavar, case_sensitive=False)
+    names = dict.fromkeys((flag.name, flag.name.replace("colour", "color")))
+    declared = typer.Option(*names, help=flag.help, metavar=flag.metavar, case_sensitive=False)
     return inspect.Parameter(
         flag.name.removeprefix("--").replace("-", "_"),
         inspect.Parameter.KEYWORD_ONLY,

@@ -50,12 +50,24 @@ class Run:
                 written = result.write(self.folder, plot=not self.no_plot)
             print_result(result, json=self.json, quiet=self.quiet)
             if not (self.json or self.quiet):
-                print(f"\nWrote {', '.join(path.name for path in written)} in {self.folder}")
-            own = (f"{result.command}{end}" for end in (".png", "-*.png", "-*.csv"))
+                print(f"\nWrote {_named(written)} in {self.folder}")
+            own = (
+                f"{result.command}{end}" for end in (".png", "-*.png", "-*.csv", "-*.gif", "-*.vtu")
+            )
             found = {path for pattern in own for path in self.folder.glob(pattern)}
-            if not self.quiet and (stale := sorted(path.name for path in found - set(written))):
-                _say(f"note: not from this run: {', '.join(stale)}")
+            if not self.quiet and (stale := sorted(found - set(written))):
+                _say(f"note: not from this run: {_named(stale)}")
         return result
+
+
+def _named(paths: list[Path]) -> str:
+    """The files' names. A long series of VTK files is given by its count."""
+    series = [path for path in paths if path.suffix == ".vtu"]
+    if len(series) <= 2:
+        return ", ".join(path.name for path in paths)
+    stem = series[0].stem.rpartition("-")[0]
+    names = (f"{len(series)} files {stem}-N.vtu" if p in series else p.name for p in paths)
+    return ", ".join(dict.fromkeys(names))
 
 
 def print_result(result: "Result", *, json: bool, quiet: bool) -> None:

@@ -85,6 +85,7 @@ class Result:
             f"{stem}.csv": csv_parts(columns) for stem, columns in self.tables.items()
         }
         contents |= {f"{stem}.png": self._png(stem) for stem in self.figure_names() if plot}
+        contents |= self.other_files()
         contents |= {name: [data] for name, data in self.rerun_files().items()}
         # Last, so that a Makefile which waits for the summary finds everything else in place.
         contents[f"{self.command}.json"] = [json_text(self.summary).encode()]
@@ -133,6 +134,10 @@ class Result:
     def draw(self, figure: "Figure", name: str) -> None:
         """Fill an empty figure. It gets its title and legend afterwards."""
         raise NotImplementedError
+
+    def other_files(self) -> dict[str, Iterable[bytes]]:
+        """Those that an option asked for, by name. Their parts are made as they are written."""
+        return {}
 
     def rerun_files(self) -> dict[str, bytes]:
         """The files that give this result again, by name."""

@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import field, fields, is_dataclass
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -136,4 +137,6 @@ def _numeric_lines(columns: list[Any]) -> bytes | None:
 def _fields(values: Array | Sequence[Any]) -> list[str]:
     if isinstance(values, np.ndarray) and values.dtype.kind in "fi" and np.isfinite(values).all():
         return list(map(repr, (values + 0).tolist()))
-    return [csv_field(value) for value in values]
+    # A mesh's table repeats the same few words on every row.
+    text_field = cache(csv_field)
+    return [text_field(value) if type(value) is str else csv_field(value) for value in values]

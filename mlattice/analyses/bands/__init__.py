@@ -30,6 +30,15 @@ class BandsTable(GapSearchTable):
     labels: dict[str, Wavevector] = Field({}, description="Your own points for the path")
     connect: bool = Field(False, description="Follow branches through crossings")
     contours: Frequencies = Field([], description="Frequencies of iso-frequency contours, in 2D")
+    shapes: bool = Field(
+        False, description="Give the waves' shapes: at `at`, or at the gaps' edges"
+    )
+    animate: bool = Field(False, description="The shapes, and a GIF of them")
+    colour: str | None = Field(
+        None,
+        description="Colour the bands by polarisation, out-of-plane, x, y, z, microstructure, "
+        "twist or a material's name",
+    )
 
 
 _FLAGS = (
@@ -51,6 +60,17 @@ _FLAGS = (
         list[str],
         "FREQUENCY",
         option="contours",
+    ),
+    Flag(
+        "--shapes", "Draw the waves at each --at, or else at the gaps' edges. Meshes get VTK too."
+    ),
+    Flag("--animate", "As --shapes, and write a GIF of one cycle."),
+    Flag(
+        "--colour",
+        "Colour the bands by a share of kinetic energy: polarisation, out-of-plane, x, y, z, "
+        "microstructure, twist, or a material's name.",
+        str,
+        "SHARE",
     ),
 )
 

@@ -9,10 +9,13 @@ from mlattice.analyses.common.result import Place, place
 from mlattice.numerics.arrays import Array
 from mlattice.report.console import Listing, shown
 from mlattice.report.serial import optional
-from mlattice.solve.bloch.complex_bands import complex_bands
+from mlattice.solve.bloch.complex_waves import ComplexWaves, complex_waves
 from mlattice.solve.bloch.spectrum import Spectrum
-from mlattice.solve.bloch.waves import waves_at
+from mlattice.solve.bloch.waves import Waves, inward, waves_at
 from mlattice.units import Unit
+
+SHARE_DECIMALS = 4
+"""On the console."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ class Crossing:
 
 @dataclass(frozen=True, eq=False)
 class BandsAt:
-    """The finite bands at one wavevector. A damped or odd lattice has the last three arrays."""
+    """The finite bands at one wavevector, with the arrays that this lattice has."""
 
     q: Place
     frequencies: Array
@@ -58,14 +61,28 @@ class BandsAt:
     damping_ratios: Array | None = optional()
     damped_frequencies: Array | None = optional()
     undamped_frequencies: Array | None = optional()
+    longitudinal_share: Array | None = optional()
+    transverse_share: Array | None = optional()
+    x_share: Array | None = optional()
+    y_share: Array | None = optional()
+    z_share: Array | None = optional()
+    microstructure_share: Array | None = optional()
+    material_shares: dict[str, Array] | None = optional()
 
     def listing(self, unit: Unit) -> Listing:
+        meshed = self.material_shares or self.microstructure_share is not None
         more = {
             "damping ratios": self.damping_ratios,
             "group velocities": self.group_velocities,
-            "inner share": self.inner_share,
+            # Nearly all of a mesh's DOFs are inner ones, so its other shares say more.
+            "inner share": None if meshed else self.inner_share,
+            "microstructure share": self.microstructure_share,
+            "longitudinal share": self.longitudinal_share,
+            **{f"share in {name}": own for name, own in (self.material_shares or {}).items()},
         }
         given = {header: column for header, column in more.items() if column is not None}
+        for header in given.keys() - {"damping ratios", "group velocities", "inner share"}:
+            given[header] = given[header].round(SHARE_DECIMALS)
         rows = [
             (band + 1, frequency, *(shown(column[band], 6) for column in given.values()))
             for band, frequency in enumerate(self.frequencies)
@@ -81,7 +98,8 @@ def bands_at(spectrum: Spectrum, q: Array, unit: Unit) -> list[BandsAt]:
     if not len(q):
         return []
     if not lattice.conservative:
-        found = complex_bands(spectrum, q)
+        waves: Waves | ComplexWaves = (damped := complex_waves(spectrum, q, inward(spectrum, q)))
+        found = damped.bands
         columns = {
             "frequencies": unit.from_omega2(found.omega2),
             "damping_ratios": found.damping_ratio,
@@ -90,19 +108,26 @@ def bands_at(spectrum: Spectrum, q: Array, unit: Unit) -> list[BandsAt]:
         if lattice.reciprocal:
             columns["undamped_frequencies"] = unit.from_omega2(spectrum.values(q))
     else:
-        # A multiple mode is split as it is just inside the zone, along the first vector.
         axis = lattice.vectors[0] / np.linalg.norm(lattice.vectors[0])
-        waves = waves_at(spectrum, q, np.where(q[:, :1] > 0, -axis, axis))
+        waves = waves_at(spectrum, q)
         columns = {
             "frequencies": unit.from_omega2(waves.omega2),
             "group_velocities": waves.velocity @ axis
             if lattice.dimensions == 1
             else waves.velocity,
-            "inner_share": waves.inner_share,
-            "twist_share": waves.twist_share,
         }
+    columns |= {"inner_share": waves.inner_share, "twist_share": waves.twist_share}
+    columns |= {f"{way}_share": values for way, values in waves.shares.motions.items()}
     finite = np.isfinite(columns["frequencies"])
+
+    def of_row(arrays: dict[str, Array], row: int) -> dict[str, Array]:
+        return {name: values[row][finite[row]] for name, values in arrays.items()}
+
     return [
-        BandsAt(place(at), **{name: column[row][finite[row]] for name, column in columns.items()})
+        BandsAt(
+            place(at),
+            material_shares=of_row(waves.shares.materials, row) or None,
+            **of_row(columns, row),
+        )
         for row, at in enumerate(q.tolist())
     ]

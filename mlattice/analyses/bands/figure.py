@@ -1,20 +1,39 @@
 """The band diagram beside the density of states or the damping, and the contours over a 2D zone."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import BoundaryNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from mlattice.analyses.bands.colouring import Colouring
 from mlattice.analyses.bands.result import Bands
 from mlattice.analyses.bands.views import BandViews
-from mlattice.report.figures.diagram import Diagram, path_axis, plot_bands, plot_curves
-from mlattice.report.figures.style import COLOURS, GREY, INK, POLE, WIDTH, shade
+from mlattice.numerics.arrays import Array
+from mlattice.report.figures.diagram import (
+    SHARE_COLOURS,
+    Diagram,
+    path_axis,
+    plot_bands,
+    plot_curves,
+)
+from mlattice.report.figures.style import COLOURS, GREY, INK, POLE, WIDTH, literal, shade
 from mlattice.solve.bloch import folding
 from mlattice.solve.bloch.zone import reciprocal_vectors
 
-MOST_CONTOUR_BANDS = 6
+MOST_CONTOUR_BANDS, CONTOUR_STEPS = 6, 12
+
+MOSTLY_FLAT = 0.6
+"""The share of the zone in one even step of colour, past which the steps are made uneven."""
+
+AREA_SHARES = (0.02, 0.06, 0.15, 0.3, 0.45, 0.6, 0.75, 0.9)
+"""Of the zone, below each of the uneven steps."""
+
+LONGEST_LABEL = 60
 
 FLAT_BAND = 1e-7
 """A band that varies by less than this share has contours of round-off alone."""
@@ -52,11 +71,22 @@ def draw_bands(figure: Figure, result: Bands) -> None:
         _plot_density(side, views, views.shown or (0, top))
     else:
         _plot_damping(side, result, diagram)
+    if views.colouring is not None:
+        _share_bar(figure, side, views.colouring)
+
+
+def _share_bar(figure: Figure, axes: Axes, colouring: Colouring) -> None:
+    scale = ScalarMappable(Normalize(0, 1), SHARE_COLOURS)
+    bar = figure.colorbar(scale, ax=axes, fraction=0.14, aspect=30, ticks=(0, 0.5, 1))
+    ends = f" (0: {colouring.ends[0]}, 1: {colouring.ends[1]})" if colouring.ends else ""
+    bar.set_label(literal(colouring.label[:LONGEST_LABEL] + ends))
 
 
 def _diagram(views: BandViews) -> Diagram:
     """Sorted bands, unless branches can be told apart by their symmetry or their shapes."""
     samples, table = views.samples, views.table
+    if views.colouring is not None:
+        return Diagram(samples, views.frequencies, shares=views.shares[views.colouring.column])
     if not views.spectrum.lattice.conservative:
         return Diagram(samples, views.frequencies, coloured=True)
     if views.single is not None and table.path is None and not table.lowest:
@@ -117,9 +147,12 @@ def draw_contours(figure: Figure, result: Bands) -> None:
         axes = figure.add_subplot(rows, columns, band + 1, aspect="equal", title=f"Band {band + 1}")
         tiled = np.ma.masked_invalid(frequencies[np.ix_(steps % points, steps % points)][..., band])
         if np.ptp(tiled) > FLAT_BAND * tiled.max():
-            filled = axes.contourf(*wavevectors.T, tiled.T, 12, cmap="viridis")
+            colours = _level_steps(frequencies[..., band], views.spectrum.accuracy)
+            filled = axes.contourf(*wavevectors.T, tiled.T, **colours, cmap="viridis")
             axes.contour(filled, colors="white", linewidths=0.3)
             bar = figure.colorbar(filled, ax=axes, shrink=0.8)
+            if "norm" in colours:
+                bar.set_ticks(list(filled.levels), labels=[f"{f:.7g}" for f in filled.levels])
             if band % columns == columns - 1 or band == count - 1:
                 bar.set_label(views.unit.axis_label)
             if crossed := sorted({level for level in levels if tiled.min() < level < tiled.max()}):
@@ -129,3 +162,17 @@ def draw_contours(figure: Figure, result: Bands) -> None:
             axes.text(0, 0, f"flat at {tiled.max():.6g}", ha="center", va="center")
         axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
         axes.set(xlabel="$k_x$ (rad/length)", ylabel="" if band % columns else "$k_y$ (rad/length)")
+
+
+def _level_steps(band: Array, accuracy: float) -> dict[str, Any]:
+    """Even steps, unless one would cover most of the zone, as it does in a resonance's band.
+
+    Then each step covers about as much of the zone as the next, and is clear of the band's error.
+    """
+    values = band[np.isfinite(band)]
+    if np.histogram(values, CONTOUR_STEPS)[0].max() <= MOSTLY_FLAT * values.size:
+        return {"levels": CONTOUR_STEPS}
+    step = 10 ** np.floor(np.log10(max(accuracy, FLAT_BAND) * values.max()))
+    inner = np.round(np.quantile(values, AREA_SHARES) / step)
+    levels = step * np.unique([np.floor(values.min() / step), *inner, values.max() // step + 1])
+    return {"levels": levels, "norm": BoundaryNorm(levels, 256)}

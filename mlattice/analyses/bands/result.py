@@ -1,6 +1,6 @@
 """The result of `bands`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -11,6 +11,7 @@ from mlattice.analyses.bands.entries import (
     JudgedNegativeMass,
     LongWaves,
 )
+from mlattice.analyses.bands.shapes import WaveShape, shapes_listing, shapes_table, vtk_files
 from mlattice.analyses.bands.tables import band_tables
 from mlattice.analyses.bands.views import BandViews
 from mlattice.analyses.common.gaps import BandGap, solver_facts
@@ -19,7 +20,7 @@ from mlattice.analyses.common.result import Place
 from mlattice.numerics.arrays import Array
 from mlattice.report.console import Listing, brief_error, facts, shown
 from mlattice.report.marks import ends
-from mlattice.report.serial import Columns, as_json, unlisted
+from mlattice.report.serial import Columns, as_json, optional, unlisted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,6 +64,8 @@ class Bands(MicrostructureResult):
     unstable: bool
     growth_rate: float
     at: list[BandsAt]
+    shapes: list[WaveShape] | None = optional()
+    """If they were asked for."""
     views: BandViews = unlisted()
 
     @property
@@ -95,7 +98,10 @@ class Bands(MicrostructureResult):
             points = [(point.frequency, shown(point.q, 6)) for point in self.dirac_points]
             title = f"Dirac points, where symmetric and antisymmetric branches cross ({unit})"
             listings.append(Listing(title, ("frequency", "q"), points))
-        return listings + [point.listing(self.frequency_unit) for point in self.at]
+        listings += [point.listing(self.frequency_unit) for point in self.at]
+        if self.shapes is not None and not self.at:
+            listings.append(shapes_listing(self.shapes, self.frequency_unit))
+        return listings
 
     def _facts(self) -> Listing:
         unit, long_waves = self.frequency_unit.symbol, self.long_wave_speeds or ()
@@ -120,16 +126,40 @@ class Bands(MicrostructureResult):
         )
 
     def tabulate(self) -> dict[str, Columns]:
-        return band_tables(self.views)
+        tables = band_tables(self.views)
+        if self.shapes is not None:
+            lattice, unit = self.design.lattice, self.frequency_unit
+            tables["bands-shapes"] = shapes_table(self.shapes, lattice, unit)
+        return tables
+
+    def other_files(self) -> dict[str, Iterable[bytes]]:
+        if not self.shapes:
+            return {}
+        moving = {"bands-shapes.gif": self._animation()} if self.views.table.animate else {}
+        return {**vtk_files(self.shapes, self.design.lattice), **moving}
 
     def figure_names(self) -> list[str]:
         contoured = self.design.lattice.dimensions == 2 and self.design.lattice.reciprocal
-        return ["bands", "bands-contours"] if contoured else ["bands"]
+        wanted = {"bands": True, "bands-contours": contoured, "bands-shapes": self.shapes}
+        return [name for name, drawn in wanted.items() if drawn]
 
     def draw(self, figure: "Figure", name: str) -> None:
+        if name == "bands-shapes":
+            from mlattice.analyses.bands.shapes_figure import WavePage
+
+            WavePage(self.design.lattice, self.frequency_unit, self.shapes or ()).draw(figure)
+            return
         from mlattice.analyses.bands.figure import draw_bands, draw_contours
 
         (draw_bands if name == "bands" else draw_contours)(figure, self)
+
+    def _animation(self) -> Iterator[bytes]:
+        from mlattice.analyses.bands.shapes_figure import FACETS_IN_FRAME, WavePage
+
+        page = WavePage(
+            self.design.lattice, self.frequency_unit, self.shapes or (), FACETS_IN_FRAME
+        )
+        yield page.animation(self.title)
 
 
 def _speeds_label(direction: Array) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mlattice.analyses.bands import ANALYSIS, BandsTable
+from mlattice.analyses.bands.colouring import colouring
 from mlattice.analyses.bands.entries import (
     Crossing,
     FloppySpring,
@@ -16,6 +17,7 @@ from mlattice.analyses.bands.entries import (
     bands_at,
 )
 from mlattice.analyses.bands.result import Bands
+from mlattice.analyses.bands.shapes import wave_shapes
 from mlattice.analyses.bands.views import BandViews
 from mlattice.analyses.bands.wavevectors import build_path, wavevector
 from mlattice.analyses.common.gaps import BandGap, gaps_of, spectrum_for
@@ -60,6 +62,9 @@ def bands(
     lowest: int | None = None,
     range: tuple[float, float] | None = None,
     contours: Sequence[float] | None = None,
+    shapes: bool | None = None,
+    animate: bool | None = None,
+    colour: str | None = None,
 ) -> Bands:
     """Bands along a path, and gaps over the whole zone.
 
@@ -73,6 +78,7 @@ def bands(
     (2.0, 4.0, (101, 2))
     """
     given = {"at": at, "solver": solver, "points": points, "path": path, "connect": connect}
+    given |= {"shapes": shapes, "animate": animate, "colour": colour}
     design, table = design.options(
         "bands", BandsTable, **given, lowest=lowest, range=range, contours=contours
     )
@@ -85,6 +91,9 @@ def bands(
         top = views.gaps.top.omega2 if views.gaps else np.inf
         micro, exact = microstructure(spectrum, lattice, top), spectrum.finished(asked)
         growth = fastest_growth(spectrum, np.vstack([views.samples.q, asked]))
+        at_points = bands_at(exact, asked, unit)
+        wanted = table.shapes or table.animate
+        waves, shape_notes = wave_shapes(views, exact, at_points) if wanted else (None, [])
         return Bands(
             design=design,
             **(micro.fields(unit) | _of_real_bands(views, lattice, route, micro)),
@@ -97,11 +106,13 @@ def bands(
             infinite_bands=spectrum.infinite_count,
             unstable=growth > 0,
             growth_rate=growth,
-            at=bands_at(exact, asked, unit),
+            at=at_points,
+            shapes=waves,
             views=views,
             notes=_lattice_notes(lattice, table, growth)
             + _spectrum_notes(views, lattice, micro)
-            + _long_wave_note(views, asked),
+            + _long_wave_note(views, asked)
+            + shape_notes,
         )
 
 
@@ -123,6 +134,7 @@ def _views(design: Design, table: BandsTable, route: ZonePath) -> BandViews:
     lattice, unit = design.lattice, design.frequency_unit
     if table.contours and (lattice.dimensions != 2 or not lattice.reciprocal):
         raise fault(("bands", "contours"), "needs a 2D lattice with no odd springs", "remove it")
+    colours = colouring(table.colour, lattice)
     span, reached = (None, []) if table.lowest else (table.range, table.contours)
     spectrum = spectrum_for(design, table.solver, table.lowest, span, reached)
     samples = path_samples(spectrum, route, table.points)
@@ -131,7 +143,7 @@ def _views(design: Design, table: BandsTable, route: ZonePath) -> BandViews:
     one_cell = folding.unfolded(lattice) if folds else None
     single = None if one_cell is None else spectrum_of(one_cell, spectrum.name)
     gaps = gaps_of(design, spectrum) if lattice.reciprocal else None
-    return BandViews(spectrum, single, samples, table, unit, gaps, error_bound)
+    return BandViews(spectrum, single, samples, table, unit, gaps, error_bound, colours)
 
 
 def _of_real_bands(

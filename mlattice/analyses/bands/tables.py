@@ -4,12 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from mlattice.analyses.bands.colouring import share_columns
 from mlattice.analyses.bands.views import BandViews
 from mlattice.model.network import AXES
 from mlattice.numerics.arrays import Array
 from mlattice.report.serial import Columns
 from mlattice.solve.bloch import folding
+from mlattice.solve.bloch.complex_waves import ComplexWaves
 from mlattice.solve.bloch.contours import contour
+from mlattice.solve.bloch.waves import Waves
 from mlattice.solve.bloch.zone import reciprocal_vectors
 
 
@@ -84,7 +87,11 @@ def _path_table(views: BandViews) -> Columns:
         columns["symmetry"] = np.zeros(flat.size, dtype=int)
     if views.branches is not None:
         columns["branch"] = views.branches.ravel() + 1
-    return columns
+    return columns | _shares(waves)
+
+
+def _shares(waves: Waves | ComplexWaves) -> dict[str, Array]:
+    return {header: values.ravel() for header, values in share_columns(waves).items()}
 
 
 def _complex_table(views: BandViews) -> Columns:
@@ -94,4 +101,5 @@ def _complex_table(views: BandViews) -> Columns:
         views.unit.header("damped_frequency"): views.unit.from_omega2(found.roots.imag**2).ravel(),
         "growth_rate (1/time)": found.roots.real.ravel(),
         "unstable": found.growing.astype(int).ravel(),
+        **_shares(views.complex_waves),
     }

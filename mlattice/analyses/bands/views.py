@@ -6,10 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from mlattice.analyses.bands import BandsTable
+from mlattice.analyses.bands.colouring import Colouring, share_columns
 from mlattice.analyses.common.gaps import zone_grid
 from mlattice.memory import require_memory
 from mlattice.numerics.arrays import Array
-from mlattice.solve.bloch.complex_bands import ComplexBands, complex_bands
+from mlattice.solve.bloch.complex_bands import ComplexBands
+from mlattice.solve.bloch.complex_waves import ComplexWaves, complex_waves
 from mlattice.solve.bloch.density import Density, density_of_states
 from mlattice.solve.bloch.gaps import Gaps
 from mlattice.solve.bloch.spectrum import Spectrum
@@ -42,6 +44,7 @@ class BandViews:
     gaps: Gaps | None
     """None with odd springs."""
     error_bound: float | None
+    colouring: Colouring | None
 
     @property
     def frequencies(self) -> Array:
@@ -75,8 +78,18 @@ class BandViews:
         return None if shapes is None else follow_branches(shapes, self.samples.last)
 
     @cached_property
+    def complex_waves(self) -> ComplexWaves:
+        return complex_waves(self.spectrum, self.samples.q, self.samples.heading)
+
+    @property
     def complex(self) -> ComplexBands:
-        return complex_bands(self.spectrum, self.samples.q)
+        return self.complex_waves.bands
+
+    @property
+    def shares(self) -> dict[str, Array]:
+        """Of the waves that `frequencies` are of, by column."""
+        conservative = self.spectrum.lattice.conservative
+        return share_columns(self.waves if conservative else self.complex_waves)
 
     @cached_property
     def zone(self) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ from mlattice.analyses.defects.result import Defects
 from mlattice.numerics.arrays import Array
 from mlattice.report.figures.diagram import plot_bands
 from mlattice.report.figures.mode_grid import MOST_SHAPES, plot_shapes, split_figure
+from mlattice.report.figures.piece_shapes import PieceShapes
 from mlattice.report.figures.style import COLOURS, shade
 from mlattice.solve.finite.shapes import Mode
 
@@ -19,10 +20,11 @@ MOST_NUMBERED = 12
 
 
 def draw_defects(figure: Figure, result: Defects) -> None:
-    lattice, modes = result.drawn, [mode.shape for mode in result.modes]
+    shapes = PieceShapes(result.design.piece, result.drawn)
+    modes = [mode.shape for mode in result.modes]
     diagram, marks = diagram_of(result.design, result.spectrum), result.marks(result.gaps)
     frequencies = [mode.frequency for mode in result.modes]
-    above, below = split_figure(figure, lattice, min(len(modes), MOST_SHAPES), 3.6)
+    above, below = split_figure(figure, shapes, min(len(modes), MOST_SHAPES), 3.6)
     top = max(diagram.top, 1.05 * max(frequencies, default=0))
     bands, places = above.subplots(1, 2, sharey=True)
     plot_bands(bands, diagram, marks, top)
@@ -36,7 +38,7 @@ def draw_defects(figure: Figure, result: Defects) -> None:
     chosen = np.unique(
         np.linspace(0, len(modes) - 1, min(len(modes), MOST_SHAPES)).round().astype(int)
     )
-    plot_shapes(below, marks.unit, lattice, [(int(n) + 1, modes[n]) for n in chosen], len(modes))
+    plot_shapes(below, marks.unit, shapes, [(int(n) + 1, modes[n]) for n in chosen], len(modes))
 
 
 def _places(axes: Axes, counts: Array, modes: Sequence[Mode], frequencies: list[float]) -> None:

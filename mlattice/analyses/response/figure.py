@@ -7,13 +7,8 @@ from matplotlib.figure import Figure
 from mlattice.analyses.response.result import Response
 from mlattice.model.lattice import Lattice
 from mlattice.numerics.arrays import Array
-from mlattice.report.figures.shapes import (
-    chain_curves,
-    dof_label,
-    is_spatial,
-    label_shape,
-    plot_shape,
-)
+from mlattice.report.figures.piece_shapes import PieceShapes
+from mlattice.report.figures.shapes import chain_curves, dof_label
 from mlattice.report.figures.style import COLOURS, GREY, INK, LINES, WIDTH, shade
 from mlattice.report.marks import Marks
 
@@ -33,10 +28,14 @@ _LEVELS = {
 def draw_response(figure: Figure, result: Response) -> None:
     """The curves above, and the shapes at the first few `at` below."""
     shapes = result.shapes[:MOST_SHAPES]
-    columns = min(len(shapes), 3) or 1
+    drawing = PieceShapes(result.design.piece, result.drawn)
+    strip = bool(shapes) and drawing.spatial and drawing.aspect < 0.5
+    columns = min(len(shapes), 2 if strip else 3) or 1
     rows = -(-len(shapes) // columns)
     with_probe = result.drive.kind == "force" or result.reverse is not None
-    heights = (4.2 if with_probe else 3.0, 2.1 * rows + 0.01)
+    each = WIDTH / columns * drawing.aspect + 0.55 if strip else 2.1
+    key = 0.6 if shapes and drawing.sketch else 0.0
+    heights = (4.2 if with_probe else 3.0, rows * each + key + 0.01)
     figure.set_size_inches(WIDTH, sum(heights) + 0.9)
     above, below = figure.subfigures(2, height_ratios=heights, squeeze=False)[:, 0]
     panels = above.subplots(1 + with_probe, sharex=True, squeeze=False)[:, 0]
@@ -49,17 +48,18 @@ def draw_response(figure: Figure, result: Response) -> None:
         for at, _ in shapes:
             axes.axvline(at, color=GREY, linestyle=":", linewidth=1, label="shape below")
     panels[-1].set(xlim=(frequency[0], frequency[-1]), xlabel=unit.axis_label)
-    for index, (at, amplitudes) in enumerate(shapes):
+    lower = drawing.panels(below, len(shapes), columns)
+    for index, (axes, (at, amplitudes)) in enumerate(zip(lower, shapes, strict=True)):
         lattice, cells = result.drawn, result.responder.assembly.cells
-        axes = below.add_subplot(rows, columns, index + 1, title=unit.quantity(at))
-        if lattice.dimensions == 1 and not is_spatial(lattice):
+        axes.set_title(unit.quantity(at))
+        if lattice.dimensions == 1 and not drawing.spatial:
             _levels(axes, lattice, cells, amplitudes)
             axes.set(xlabel="Cell", ylabel="" if index % columns else "Amplitude (dB)")
         else:
             # The instant at which the largest displacement peaks.
             peak = amplitudes.flat[np.abs(amplitudes).argmax()]
-            plot_shape(axes, lattice, cells, (amplitudes / peak).real)
-            label_shape(axes, lattice, x=True, y=index % columns == 0)
+            drawing.plot(axes, cells, (amplitudes / peak).real)
+            drawing.label(axes, x=True, y=index % columns == 0)
 
 
 def _plot_quantity(axes: Axes, result: Response) -> None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mlattice.analyses.common.result import DesignResult, Place
+from mlattice.analyses.show.materials import MaterialEntry, materials_listing
 from mlattice.analyses.show.sharing import SharedPart
 from mlattice.numerics.arrays import Array
 from mlattice.report.console import Listing, facts, shown
@@ -56,9 +57,11 @@ class Model(DesignResult):
     defects: int
     parameters: dict[str, float]
     dofs: list[DofEntry]
-    """Of a large cell only the first few. The table has them all."""
+    """Of a large or meshed cell only the first few. The table has them all."""
     pairing: list[SharedPart] | None = optional()
     """Of a cell with vectors and positions."""
+    materials: list[MaterialEntry] | None = optional()
+    """Of a solid, or of beams."""
     numbers: Array = unlisted()
     """Of every DOF."""
 
@@ -90,6 +93,8 @@ class Model(DesignResult):
                 ("Defects", self.defects or None),
             ),
         ]
+        if self.materials:
+            return [*listings, materials_listing(self.materials, self.design.lattice)]
         if self.pairing is not None:
             parts = [
                 [part.kind, part.nodes, part.dofs, part.brief_offsets()] for part in self.pairing
@@ -122,13 +127,23 @@ class Model(DesignResult):
         return {"show": columns}
 
     def draw(self, figure: "Figure", name: str) -> None:
+        lattice = self.design.lattice
+        if lattice.form is not None:
+            from mlattice.analyses.show.frame_figure import draw_frame  # these load SciPy
+            from mlattice.analyses.show.solid_figure import draw_solid
+
+            if lattice.assembled:
+                draw_solid(figure, lattice.form, lattice.vectors)
+            else:
+                draw_frame(figure, lattice, lattice.form, self.fixed_dofs, self.unjoined_nodes)
+            return
         from mlattice.analyses.show.matrix_figure import draw_matrices
         from mlattice.analyses.show.mesh_figure import draw_mesh
         from mlattice.analyses.show.network_figure import draw_network
 
-        if self.design.lattice.assembled and self.design.lattice.positions.size:
-            draw_mesh(figure, self.design.lattice, self.pairing or [])
-        elif self.design.lattice.assembled:
-            draw_matrices(figure, self.design.lattice)
+        if lattice.assembled and lattice.positions.size:
+            draw_mesh(figure, lattice, self.pairing or [])
+        elif lattice.assembled:
+            draw_matrices(figure, lattice)
         else:
-            draw_network(figure, self.design.lattice, self.unjoined_nodes)
+            draw_network(figure, lattice, self.unjoined_nodes)

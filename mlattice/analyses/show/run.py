@@ -4,6 +4,7 @@ import numpy as np
 
 from mlattice.analyses.common.notes import faces_note
 from mlattice.analyses.common.result import place
+from mlattice.analyses.show.materials import material_entries
 from mlattice.analyses.show.result import DofEntry, Model, PeriodDofEntry
 from mlattice.analyses.show.sharing import shared_parts
 from mlattice.config.cells.built import Built
@@ -52,13 +53,15 @@ def show(design: Design) -> Model:
         dofs=_dofs(design.compiled.built, numbers),
         numbers=numbers,
         pairing=shared_parts(lattice) if meshed else None,
+        materials=material_entries(design) or None,
         notes=_notes(lattice, total, rigid),
     )
 
 
 def _dofs(built: Built, numbers: Array) -> list[DofEntry]:
     lattice, known = built.lattice, built.numbering
-    listed = lattice.dofs if lattice.size <= MOST_DOFS else lattice.dofs[:LISTED_ROWS]
+    few = lattice.size <= MOST_DOFS and not lattice.meshed
+    listed = lattice.dofs if few else lattice.dofs[:LISTED_ROWS]
     entries = [
         DofEntry(int(n), dof.name, dof.inner) for n, dof in zip(numbers, listed, strict=False)
     ]

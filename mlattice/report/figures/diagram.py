@@ -4,11 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
 
 from mlattice.numerics.arrays import Array
 from mlattice.report.figures.style import COLOURS, GREY, INK, literal, shade
 from mlattice.report.marks import Marks
 from mlattice.solve.bloch.zone import Samples
+
+SHARE_COLOURS = "viridis"
+
+TOUCHING = 2e-3
+"""Bands this close, relatively, may be one multiple mode that a mesh has split."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +27,8 @@ class Diagram:
     antisymmetric: Array | None = None
     """Where given, `frequencies` are the symmetric branches."""
     coloured: bool = False
+    shares: Array | None = None
+    """Where given, each curve is coloured along its length by these numbers from 0 to 1."""
 
     @property
     def top(self) -> float:
@@ -37,7 +46,10 @@ def plot_bands(axes: Axes, diagram: Diagram, marks: Marks, top: float) -> None:
     shade(axes, marks, top, vertical=True)
     even = diagram.antisymmetric is not None
     x = path_axis(axes, diagram.samples)
-    plot_curves(axes, diagram, diagram.frequencies, "symmetric" if even else None)
+    if diagram.shares is None:
+        plot_curves(axes, diagram, diagram.frequencies, "symmetric" if even else None)
+    else:
+        _plot_shares(axes, diagram, diagram.shares)
     if diagram.antisymmetric is not None:
         axes.plot(
             x,
@@ -50,7 +62,12 @@ def plot_bands(axes: Axes, diagram: Diagram, marks: Marks, top: float) -> None:
 
 
 def plot_curves(
-    axes: Axes, diagram: Diagram, values: Array, label: str | None = None, style: str = "-"
+    axes: Axes,
+    diagram: Diagram,
+    values: Array,
+    label: str | None = None,
+    style: str = "-",
+    width: float | None = None,
 ) -> None:
     """One line for each column, lifted at the path's breaks."""
     breaks = np.flatnonzero(diagram.samples.last[:-1]) + 1
@@ -58,7 +75,31 @@ def plot_curves(
     values = np.insert(np.where(np.isfinite(values), values, np.nan), breaks, np.nan, axis=0)
     for index, curve in enumerate(values.T):
         colour = COLOURS[index % len(COLOURS)] if diagram.coloured else INK
-        axes.plot(x, curve, style, color=colour, ms=2, label=label)
+        axes.plot(x, curve, style, color=colour, ms=2, lw=width, label=label)
+
+
+def _plot_shares(axes: Axes, diagram: Diagram, shares: Array) -> None:
+    """Each sample colours half of the step to either side. A dark edge sets it off from fills."""
+    steps = np.flatnonzero(~diagram.samples.last[:-1])
+    values = np.where(np.isfinite(diagram.frequencies), diagram.frequencies, np.nan)
+    x = np.broadcast_to(_coordinate(diagram.samples)[:, None], values.shape)
+    points = np.stack([x, values], axis=-1)
+    # Where bands touch, any mix of their shapes is a wave, so the next sample knows better.
+    touching = np.abs(np.diff(values, axis=1)) <= TOUCHING * values[:, 1:]
+    mixed = np.pad(touching, ((0, 0), (1, 0))) | np.pad(touching, ((0, 0), (0, 1)))
+    middles, segments, colours = (points[steps] + points[steps + 1]) / 2, [], []
+    for own, other in ((steps, steps + 1), (steps + 1, steps)):
+        segments.append(np.stack([points[own], middles], axis=2))
+        colours.append(np.where(mixed[own] & ~mixed[other], shares[other], shares[own]))
+    plot_curves(axes, diagram, diagram.frequencies, width=2.5)
+    lines = LineCollection(
+        list(np.stack(segments, axis=1).reshape(-1, 2, 2)),
+        array=np.stack(colours, axis=1).ravel(),
+        cmap=SHARE_COLOURS,
+        norm=Normalize(0, 1),
+    )
+    lines.set(linewidth=1.9, capstyle="round", zorder=2.1)
+    axes.add_collection(lines, autolim=False)
 
 
 def path_axis(axes: Axes, samples: Samples) -> Array:

@@ -2,8 +2,7 @@
 
 from matplotlib.figure import Figure, SubFigure
 
-from mlattice.model.lattice import Lattice
-from mlattice.report.figures.shapes import is_spatial, label_shape, plot_shape
+from mlattice.report.figures.piece_shapes import PieceShapes
 from mlattice.report.figures.style import WIDTH
 from mlattice.solve.finite.shapes import Mode
 from mlattice.units import Unit
@@ -11,18 +10,20 @@ from mlattice.units import Unit
 MOST_SHAPES = 24
 
 
-def _grid(lattice: Lattice, count: int) -> tuple[int, int, float]:
+def shape_grid(shapes: PieceShapes, count: int) -> tuple[int, int, float]:
     """The rows and columns of the shapes, and the height of a row."""
-    columns = min(count, 2 if count == 4 or (count <= 8 and not is_spatial(lattice)) else 3) or 1
-    return -(-count // columns), columns, min(3.6, WIDTH / columns) if is_spatial(lattice) else 1.45
+    wide = not shapes.spatial or shapes.aspect < 0.5
+    columns = min(count, 2 if count == 4 or (wide and (count <= 8 or shapes.spatial)) else 3) or 1
+    height = min(3.6, WIDTH / columns * shapes.aspect + 0.55 * wide) if shapes.spatial else 1.45
+    return -(-count // columns), columns, height
 
 
 def split_figure(
-    figure: Figure, lattice: Lattice, count: int, height: float
+    figure: Figure, shapes: PieceShapes, count: int, height: float
 ) -> tuple[SubFigure, SubFigure]:
     """The part above, `height` inches tall, and one below with room for `count` shapes."""
-    rows, _, each = _grid(lattice, count)
-    rest = rows * each + 0.25
+    rows, _, each = shape_grid(shapes, count)
+    rest = rows * each + (0.85 if shapes.sketch and count else 0.25)
     figure.set_size_inches(WIDTH, height + rest + 0.8)
     above, below = figure.subfigures(2, height_ratios=(height, rest), squeeze=False)[:, 0]
     return above, below
@@ -31,16 +32,16 @@ def split_figure(
 def plot_shapes(
     figure: SubFigure,
     unit: Unit,
-    lattice: Lattice,
+    shapes: PieceShapes,
     modes: list[tuple[int, Mode]],
     total: int,
 ) -> None:
     """Each mode with its number, out of `total` that were found."""
-    rows, columns, _ = _grid(lattice, len(modes))
-    for index, (number, mode) in enumerate(modes):
-        axes = figure.add_subplot(rows, columns, index + 1)
-        plot_shape(axes, lattice, mode.cells, mode.displacements)
-        label_shape(axes, lattice, x=index + columns >= len(modes), y=index % columns == 0)
+    columns = shape_grid(shapes, len(modes))[1]
+    panels = shapes.panels(figure, len(modes), columns)
+    for index, (axes, (number, mode)) in enumerate(zip(panels, modes, strict=True)):
+        shapes.plot(axes, mode.cells, mode.displacements)
+        shapes.label(axes, x=index + columns >= len(modes), y=index % columns == 0)
         axes.set_title(f"Mode {number}: {unit.quantity(unit.value(mode.omega2))}")
     if total > len(modes):
         figure.suptitle(f"{len(modes)} of the {total:,} shapes", fontsize=9)

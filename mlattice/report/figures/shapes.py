@@ -1,9 +1,8 @@
-"""One shape of a finite piece: along a chain, on a 2D or 3D lattice, or by DOF."""
+"""One shape with no form: along a chain, on a lattice of masses and springs, or by DOF."""
 
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
@@ -23,10 +22,6 @@ MOST_NODES, MOST_DOFS = 20_000, 5000
 MOST_DETAILED = 1000
 """Cells up to which springs and arrows are drawn."""
 
-FEWEST_DOFS, MESH_STRETCH, MESH_INK = 60, 0.08, 16_000
-"""Of a mesh: the DOFs that are drawn of each cell at the least, the largest displacement as a share
-of the cell, and the area of all its dots in square points."""
-
 OBLIQUE = np.array([[1.0, 0.0], [0.42, 0.3], [0.0, 1.0]])
 """How x, y and z are drawn on paper."""
 
@@ -35,24 +30,6 @@ def on_paper(points: Array) -> Array:
     """Points with one to three coordinates, as points of the plane."""
     width = points.shape[-1]
     return points @ OBLIQUE if width == 3 else points @ np.eye(width, 2)
-
-
-def is_spatial(lattice: Lattice) -> bool:
-    """Whether shapes are drawn on the lattice itself, not as curves."""
-    placed = lattice.positions.shape[1] > 1
-    return lattice.dimensions > 1 or (placed and lattice.dimensions == 0)
-
-
-def plot_shape(axes: Axes, lattice: Lattice, cells: Array, displacements: Array) -> None:
-    """`displacements` is (cell, DOF), real, with a peak of about 1."""
-    if is_spatial(lattice) and lattice.assembled:
-        _on_mesh(axes, lattice, cells, displacements)
-    elif is_spatial(lattice):
-        _on_lattice(axes, lattice, cells, displacements)
-    elif lattice.dimensions == 1:
-        _along_chain(axes, lattice, cells[:, 0] + 1, displacements)
-    else:
-        _by_dof(axes, lattice, displacements[0])
 
 
 def chain_curves(lattice: Lattice) -> list[int]:
@@ -69,11 +46,14 @@ def dof_label(lattice: Lattice, dof: int) -> str:
     return literal(f"DOF {name}" if lattice.assembled else name)
 
 
-def _along_chain(axes: Axes, lattice: Lattice, cells: Array, displacements: Array) -> None:
-    moving = np.flatnonzero(np.abs(displacements).max(axis=1) > VISIBLE)
+def along_chain(
+    axes: Axes, lattice: Lattice, cells: Array, displacements: Array, *, whole: bool = False
+) -> None:
+    """A curve for each of a few DOFs. Unless the chain is drawn `whole`, its still ends are not."""
+    moving = np.flatnonzero(whole | (np.abs(displacements).max(axis=1) > VISIBLE))
     # The face that closes a finite-element piece has no inner DOFs behind it.
     absent = lattice.shared_faces & lattice.inner & (cells == cells[-1])[:, None]
-    absent &= displacements == 0
+    absent &= (displacements == 0) & (not whole)
     window = slice(max(0, moving[0] - 4), moving[-1] + 5) if len(moving) else slice(None)
     cells, displacements = cells[window], displacements[window]
     drawn = chain_curves(lattice)
@@ -96,7 +76,7 @@ def _along_chain(axes: Axes, lattice: Lattice, cells: Array, displacements: Arra
     axes.set(ylim=(-1.1, 1.1), yticks=(-1, 0, 1))
 
 
-def _by_dof(axes: Axes, lattice: Lattice, displacements: Array) -> None:
+def by_dof(axes: Axes, lattice: Lattice, displacements: Array) -> None:
     places, drawn = np.arange(1, lattice.size + 1), np.zeros(lattice.size, dtype=bool)
     drawn[spread_dofs(lattice, MOST_DOFS)] = True
     axes.axhline(0, color=GREY, linewidth=0.5)
@@ -113,7 +93,7 @@ def _by_dof(axes: Axes, lattice: Lattice, displacements: Array) -> None:
     axes.set(ylim=(-1.1, 1.1), yticks=(-1, 0, 1))
 
 
-def _on_lattice(axes: Axes, lattice: Lattice, cells: Array, displacements: Array) -> None:
+def on_lattice(axes: Axes, lattice: Lattice, cells: Array, displacements: Array) -> None:
     """Each node at its place, sized by how far it moves, with an arrow for the way it moves."""
     sizes = np.abs(displacements).max(axis=1)
     moving = cells[sizes > min(0.03, sizes.max() / 2)] if sizes.any() else cells
@@ -138,40 +118,6 @@ def _on_lattice(axes: Axes, lattice: Lattice, cells: Array, displacements: Array
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.08)
     if places.shape[1] == 3:
-        axes.set(xticks=[], yticks=[])
-
-
-def _on_mesh(axes: Axes, lattice: Lattice, cells: Array, displacements: Array) -> None:
-    """An even sample of the mesh's points, displaced, and darker where they move more."""
-    sizes = np.abs(displacements).max(axis=1)
-    moving = cells[sizes > min(0.03, sizes.max() / 2)] if sizes.any() else cells
-    near = ((cells >= moving.min(axis=0) - 1) & (cells <= moving.max(axis=0) + 1)).all(axis=1)
-    kept = np.flatnonzero(near & (sizes > 0))
-    dofs = spread_dofs(lattice, max(FEWEST_DOFS, 2 * MOST_NODES // max(1, len(kept))))
-    places, point = np.unique(lattice.positions[dofs], axis=0, return_inverse=True)
-    along = np.array([[lattice.dofs[dof].axis == axis for axis in AXES] for dof in dofs])
-    # Rotations show nothing beside translations, but stand in where there are none.
-    along[:, -1] |= not along.any()
-    motion = np.zeros((len(places), len(kept), len(AXES)))
-    np.add.at(
-        motion, point.ravel(), displacements[np.ix_(kept, dofs)].T[..., None] * along[:, None]
-    )
-    size, width = np.linalg.norm(motion, axis=2), places.shape[1]
-    origins = cells[kept] @ lattice.vectors if lattice.dimensions else 0
-    # The faces that end a piece have no points behind them.
-    present = size > 0 if lattice.dimensions else np.ones(size.shape, dtype=bool)
-    stretch = MESH_STRETCH * np.ptp(places, axis=0).max() / (size.max() or 1.0)
-    where = on_paper((places[:, None] + origins + stretch * motion[..., :width])[present])
-    order, shade = np.argsort(size[present]), size[present] / (size.max() or 1.0)
-    area = float(np.clip(MESH_INK / len(where), 0.3, 12))
-    axes.scatter(
-        where[order, 0], where[order, 1], area, shade[order], cmap="viridis_r", vmin=0, vmax=1, lw=0
-    )
-    for label, level in (("still", 0.0), ("moves most", 1.0)):
-        axes.plot([], [], "o", color=colormaps["viridis_r"](level), ms=4, label=label)
-    axes.set_aspect("equal", adjustable="datalim")
-    axes.locator_params(nbins=4)
-    if width == 3:
         axes.set(xticks=[], yticks=[])
 
 
@@ -211,13 +157,3 @@ def _springs(axes: Axes, lattice: Lattice, origins: Array, places: Array) -> Non
     axes.add_collection(
         LineCollection(segments, colors="#cccccc", linewidths=0.4, zorder=0), autolim=False
     )
-
-
-def label_shape(axes: Axes, lattice: Lattice, *, x: bool, y: bool) -> None:
-    if not is_spatial(lattice):
-        names = ("Cell" if lattice.dimensions else "DOF", "Displacement")
-    elif lattice.positions.shape[1] == 3:
-        names = ("x, with y receding", "z")
-    else:
-        names = ("x (length)", "y (length)")
-    axes.set(xlabel=names[0] if x else "", ylabel=names[1] if y else "")

@@ -6,10 +6,12 @@ import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import product
 from typing import Any
 
 import matplotlib.style
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from mlattice.report.console import printable
@@ -27,8 +29,11 @@ COLOURS = ("#0072b2", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#1a1a1a", "#e
 
 LINES = ("-", "--", "-.", ":")
 
-WIDTH = 7.0
-"""Inches: a journal page's text width."""
+WIDTH, PAGE = 7.0, 9.5
+"""Inches: a journal page's text width, and its height."""
+
+STRIPES = 30
+"""Of violet across a panel, where ochre would hide a gap."""
 
 MOST_MARKS, MOST_EDGED_GAPS = 400, 30
 """More ranges of one kind are thinner than a pixel, and more edges would hide the curves."""
@@ -49,7 +54,7 @@ _STYLE = {
 
 
 @contextmanager
-def _styled() -> Iterator[None]:
+def styled() -> Iterator[None]:
     """Our style, whatever the user's matplotlibrc says."""
     with matplotlib.style.context(_STYLE, after_reset=True), warnings.catch_warnings():
         # A title in a script that the font lacks is drawn as boxes, and is no cause for alarm.
@@ -60,7 +65,7 @@ def _styled() -> Iterator[None]:
 
 def drawn(draw: Callable[[Figure], None], title: str) -> Figure:
     """A figure with the title above, and one legend below, where it covers no data."""
-    with _styled():
+    with styled():
         figure = Figure(figsize=(WIDTH, 4.6), layout="constrained")
         draw(figure)
         figure.suptitle(literal("\n".join(textwrap.wrap(title, 80, max_lines=2))), fontsize=11)
@@ -83,7 +88,7 @@ def drawn(draw: Callable[[Figure], None], title: str) -> Figure:
 def png(figure: Figure, dpi: int | None = None) -> bytes:
     """By default at the resolution of print."""
     buffer = io.BytesIO()
-    with _styled():
+    with styled():
         dpi = dpi or (300 if figure.get_figheight() < 12 else 200)
         figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
     return buffer.getvalue()
@@ -106,14 +111,32 @@ def shade(axes: Axes, marks: Marks, top: float, *, vertical: bool) -> None:
     undamped = " (undamped)" if marks.damped else ""
     for lo, hi in ranges(marks.gaps):
         span(lo, hi, color=GAP, linewidth=0.3, label=f"band gap{undamped}", zorder=0)
-        # The edges show a gap's extent where negative mass covers it.
         for edge in (lo, hi) if len(marks.gaps or ()) <= MOST_EDGED_GAPS else ():
             line(edge, color=GAP_EDGE, linewidth=0.6, zorder=0.7)
     for lo, hi in ranges(marks.directional_gaps):
-        span(lo, hi, fill=False, color=GAP, hatch="////", lw=0, label="directional gap", zorder=0)
+        span(lo, hi, fill=False, color=GAP, hatch="////", lw=0, label="directional gap", zorder=0.6)
     for lo, hi in ranges(marks.negative_mass):
         span(
             lo, hi, color=NEGATIVE_MASS, linewidth=0.3, label=f"negative mass{undamped}", zorder=0.5
         )
+    both = [
+        (max(gap[0], mass[0]), min(gap[1], mass[1]))
+        for gap, mass in product(ranges(marks.gaps), ranges(marks.negative_mass))
+    ]
+    _stripe(axes, [(lo, hi) for lo, hi in both if lo < hi], vertical=vertical)
     for pole in () if marks.poles is None else marks.poles[marks.poles < top][:MOST_MARKS]:
         line(pole, color=POLE, linewidth=0.8, label="inner resonance", zorder=1)
+
+
+def _stripe(axes: Axes, ranges: list[tuple[float, float]], *, vertical: bool) -> None:
+    """Violet stripes along the frequency axis, which show in a range however narrow it is."""
+    sides = [((n + 0.25) / STRIPES, (n + 0.75) / STRIPES) for n in range(STRIPES)]
+    order = 1 if vertical else -1
+    corners = [
+        [corner[::order] for corner in ((a, lo), (b, lo), (b, hi), (a, hi))]
+        for (lo, hi), (a, b) in product(ranges, sides)
+    ]
+    if corners:
+        across = axes.get_yaxis_transform() if vertical else axes.get_xaxis_transform()
+        stripes = PolyCollection(corners, color=GAP, lw=0.3, transform=across, zorder=0.55)
+        axes.add_collection(stripes, autolim=False)

@@ -7,9 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from mlattice.model.lattice import Lattice
+from mlattice.model.mass_parts import MassParts, Part, mass_parts
 from mlattice.numerics.arrays import Array, adjoint, equilibration, scaled
 from mlattice.numerics.dense_eigen import WIDE_SPREAD, Eigenmodes, dof_omega2, lowest_dof_omega2
 from mlattice.numerics.tolerances import HUGE, ROUNDOFF
+from mlattice.solve.bloch.multiple import ordering
 
 GENERIC_Q = np.array([[0.2871, 0.1379, 0.3943], [0.4129, 0.3313, 0.0937], [0.1153, 0.4513, 0.2339]])
 """Wavevectors on no line of symmetry."""
@@ -55,6 +57,8 @@ class Spectrum(ABC):
     def __init__(self, lattice: Lattice, lowest: int | None = None) -> None:
         """With `lowest`, only so many bands are solved for."""
         self.lattice = lattice.period
+        self.given = lattice
+        """As the config gave it: one cell of the period, and never reduced."""
         self.blocks = lattice.blocks
         self.lowest = lowest
         self.generic_q = GENERIC_Q[:, : lattice.dimensions]
@@ -113,9 +117,22 @@ class Spectrum(ABC):
         modes = self.modes(q[None])
         if modes.values[0, -1] > 0 or self.complete:
             return np.asarray(modes.vectors[0][:, modes.values[0] == 0].astype(complex))
+        return self.widened(2 * self.count).zero_modes(q)
+
+    def widened(self, count: int) -> "Spectrum":
+        """The same solver for more bands. Only its `modes` may be asked for."""
         wider = copy.copy(self)
-        wider.lowest = 2 * self.count
-        return wider.zero_modes(q)
+        wider.lowest = min(count, self.finite_count)
+        return wider
+
+    @property
+    def for_damping(self) -> "Spectrum":
+        """The solver that finds the complex roots."""
+        return self
+
+    def damped_at(self, q: Array) -> tuple[Array, Array]:
+        """Of a `partial` spectrum: the roots s at one wavevector, and their shapes."""
+        raise NotImplementedError
 
     def damped_roots(self, q: Array) -> Array | None:
         """The complex roots s, shape (q, count), if the solver has a way of its own to them."""
@@ -125,6 +142,24 @@ class Spectrum(ABC):
         """The shapes (q, rows, bands) times √mass, and masks of the inner and the turning rows."""
         twist = np.array([dof.rotation for dof in self.lattice.dofs])
         return vectors * np.sqrt(self.blocks.mass_diagonal)[:, None], self.lattice.inner, twist
+
+    def expanded(self, q: Array, shapes: Array) -> Array:
+        """Shapes (rows, bands) at one wavevector, over the DOFs of the unreduced period."""
+        return shapes
+
+    def ordered(self, q: Array, block: Array) -> Array:
+        """A multiple mode's shapes, in a basis that does not depend on the one given."""
+        return np.asarray(block @ ordering(self.given.period, self.expanded(q, block)))
+
+    def energies(self, q: Array, vectors: Array) -> dict[Part, Array]:
+        """Of the shapes (q, rows, bands) in each part of the mass, over (q, band)."""
+        parts = self.mass_parts
+        return parts.energies(q, vectors) if parts.matrices else {}
+
+    @cached_property
+    def mass_parts(self) -> MassParts:
+        """Over the rows of the shapes."""
+        return mass_parts(self.given)
 
     def static_deflections(self, q: Array, rigid: Array, loads: Array) -> Array:
         """K(q)⁺ times loads that are in balance. `rigid` are the modes of zero frequency there."""

@@ -1,5 +1,6 @@
 """What each Bloch mode carries: group velocity, and where its energy sits."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,10 +13,10 @@ from mlattice.numerics.arrays import (
     clusters,
     unit_scaling,
 )
-from mlattice.numerics.dense_eigen import canonical_basis
 from mlattice.numerics.tolerances import ROUNDOFF, SAME_FREQUENCY
 from mlattice.progress import listening, tracked
-from mlattice.solve.bloch.spectrum import Spectrum
+from mlattice.solve.bloch.shares import Shares, shares_of
+from mlattice.solve.bloch.spectrum import FINISHED_ERROR, Spectrum
 from mlattice.solve.bloch.zone import Samples, reciprocal_vectors
 
 DEGENERATE = 16
@@ -30,6 +31,11 @@ LONG_WAVE = 0.004
 """A reduced cell that is exact at this small a q has the exact speeds too, and ω² there is still
 well clear of round-off."""
 
+MORE_COPIES = 2
+"""A crystal's symmetry gives a mode up to three copies."""
+
+Solver = Callable[[Spectrum, Array, Array], tuple[Array, Array, Array]]
+
 
 @dataclass(frozen=True)
 class Waves:
@@ -40,22 +46,51 @@ class Waves:
     """∂ω/∂k, with a last axis of Cartesian components."""
     inner_share: Array
     twist_share: Array
+    shares: Shares
     shapes: Array | None
     """(wavevector, DOF, band), weighted by √mass and of unit length."""
 
 
-def waves_at(spectrum: Spectrum, q: Array, toward: Array, *, shapes: bool = False) -> Waves:
+def waves_at(spectrum: Spectrum, q: Array) -> Waves:
+    """The modes at wavevectors that were asked for. A multiple one is split as it is `inward`."""
+    return _waves(spectrum, q, inward(spectrum, q), asked_modes)
+
+
+def _waves(
+    spectrum: Spectrum, q: Array, toward: Array, solve: Solver, *, shapes: bool = False
+) -> Waves:
     """The modes at each q. A multiple one is split as it would be a small step `toward`."""
-    parts = []
+    parts, energies = [], []
     for batch in tracked("wavevectors", chunks(len(q), 4 * spectrum.blocks.size**2)):
-        values, vectors, velocity = _moving_modes(spectrum, q[batch], toward[batch])
-        weighted, inner, twist = spectrum.weighted(q[batch], vectors)
-        weighted *= unit_scaling((np.abs(weighted) ** 2).sum(axis=1))[:, None]
-        energy = np.abs(weighted) ** 2
-        shares = energy[:, inner].sum(axis=1), energy[:, twist].sum(axis=1)
-        parts.append((values, velocity, *shares, weighted if shapes else np.zeros(len(values))))
-    values, velocity, inner_share, twist_share, kept = map(np.concatenate, zip(*parts, strict=True))
-    return Waves(values, velocity, inner_share, twist_share, kept if shapes else None)
+        values, vectors, velocity = solve(spectrum, q[batch], toward[batch])
+        weighted, *diagonal = diagonal_shares(spectrum, q[batch], vectors)
+        parts.append((values, velocity, *diagonal, weighted if shapes else np.zeros(len(values))))
+        energies.append(spectrum.energies(q[batch], vectors))
+    values, velocity, inner, twist, kept = map(np.concatenate, zip(*parts, strict=True))
+    shares = shares_of(spectrum.lattice, q, toward, energies)
+    return Waves(values, velocity, inner, twist, shares, kept if shapes else None)
+
+
+def diagonal_shares(spectrum: Spectrum, q: Array, vectors: Array) -> tuple[Array, Array, Array]:
+    """The shapes times √M_ii at unit length, and its share in the inner and the turning DOFs."""
+    weighted, inner, twist = spectrum.weighted(q, vectors)
+    weighted *= unit_scaling((np.abs(weighted) ** 2).sum(axis=1))[:, None]
+    energy = np.abs(weighted) ** 2
+    return weighted, energy[:, inner].sum(axis=1), energy[:, twist].sum(axis=1)
+
+
+def inward(spectrum: Spectrum, q: Array) -> Array:
+    """For wavevectors on no path: the step along the first vector that leads into the zone."""
+    axis = spectrum.lattice.vectors[0] / np.linalg.norm(spectrum.lattice.vectors[0])
+    return np.asarray(np.where(q[:, :1] > 0, -axis, axis))
+
+
+def asked_modes(spectrum: Spectrum, q: Array, toward: Array) -> tuple[Array, Array, Array]:
+    """ω², shapes and velocities, with a multiple mode split whole even if the bands end in it."""
+    count = spectrum.count
+    wider = spectrum if spectrum.complete else spectrum.widened(count + MORE_COPIES)
+    values, vectors, velocity = _moving_modes(wider, q, toward)
+    return values[:, :count], vectors[..., :count], velocity[:, :count]
 
 
 def _moving_modes(spectrum: Spectrum, q: Array, toward: Array) -> tuple[Array, Array, Array]:
@@ -68,6 +103,8 @@ def _moving_modes(spectrum: Spectrum, q: Array, toward: Array) -> tuple[Array, A
     velocity = np.zeros((*values.shape, spectrum.lattice.vectors.shape[1]))
     noise, length = DEGENERATE * spectrum.resolution(levels), np.abs(spectrum.lattice.vectors).max()
     apart = noise + 2 * spectrum.accuracy * levels
+    # A finished shape, and so its slope, is right to the root of the error in its frequency.
+    same_slope = np.sqrt(FINISHED_ERROR) if spectrum.accuracy == FINISHED_ERROR else SAME_FREQUENCY
     multiple = (levels[:, 1:] <= levels[:, :-1] + apart[:, 1:]).any(axis=1)
     for row in np.flatnonzero(multiple | (values[:, 0] == 0)):
         for group in clusters(values[row, finite[row]], apart[row, finite[row]]):
@@ -83,7 +120,7 @@ def _moving_modes(spectrum: Spectrum, q: Array, toward: Array) -> tuple[Array, A
                     spectrum, q[row, None], block[None], levels[row, None, group]
                 )
                 rates = adjoint(block) @ np.tensordot(toward[row], slopes[:, 0], axes=1)
-                block[:] = _split(spectrum, block, rates, SAME_FREQUENCY * level * length)
+                block[:] = _split(spectrum, q[row], block, rates, same_slope * level * length)
     for axis, force_slopes in enumerate(_force_slopes(spectrum, q, vectors, levels)):
         rate = (vectors.conj() * force_slopes).real.sum(axis=1)
         rate[np.abs(rate) <= noise * length / DEGENERATE] = 0
@@ -102,7 +139,7 @@ def _outward(spectrum: Spectrum, q: Array, toward: Array) -> Array:
 def waves_along(spectrum: Spectrum, samples: Samples, *, shapes: bool = False) -> Waves:
     """The modes at the samples of a path, with multiple ones split as they are along it."""
     toward = np.where(samples.last[:, None], -samples.heading, samples.heading)
-    return waves_at(spectrum, samples.q, toward, shapes=shapes)
+    return _waves(spectrum, samples.q, toward, _moving_modes, shapes=shapes)
 
 
 def long_wave_speeds(spectrum: Spectrum, headings: Array) -> Array:
@@ -139,7 +176,7 @@ def _force_slopes(spectrum: Spectrum, q: Array, vectors: Array, omega2: Array) -
     return np.asarray(elastic - inertial * omega2[:, None])
 
 
-def _split(spectrum: Spectrum, block: Array, splitting: Array, noise: float) -> Array:
+def _split(spectrum: Spectrum, q: Array, block: Array, splitting: Array, noise: float) -> Array:
     """Rotate a multiple mode onto the eigenvectors of `splitting`, ascending.
 
     What that leaves multiple is ordered by the DOFs that move, so that no result depends on the
@@ -147,10 +184,9 @@ def _split(spectrum: Spectrum, block: Array, splitting: Array, noise: float) -> 
     """
     rates, rotation = np.linalg.eigh(splitting)
     block = block @ rotation
-    weights = spectrum.blocks.mass_diagonal * np.sqrt(np.arange(1, len(block) + 1))
     for group in clusters(rates, max(noise, SAME_FREQUENCY * np.abs(rates).max())):
         if group.stop - group.start > 1:
-            block[:, group] = canonical_basis(block[:, group], weights)
+            block[:, group] = spectrum.ordered(q, block[:, group])
     return np.asarray(block)
 
 
@@ -178,7 +214,7 @@ def _long_waves(spectrum: Spectrum, q: Array, block: Array, heading: Array) -> t
         ZERO_SPEED_ROUNDOFFS * ROUNDOFF + DEGENERATE * spectrum.lattice.roundoff
     ) * gross_energy
     noise += ZERO_SPEED_ROUNDINGS * spectrum.lattice.precision * np.abs(rigid).max()
-    shapes = _split(spectrum, block, np.tensordot(heading, tensor, axes=1), noise)
+    shapes = _split(spectrum, q, block, np.tensordot(heading, tensor, axes=1), noise)
     rotation = adjoint(momenta) @ shapes
     speed_terms = np.einsum("ij,aik,kj->ja", rotation.conj(), tensor, rotation).real
     squares = speed_terms @ heading

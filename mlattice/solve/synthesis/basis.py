@@ -11,13 +11,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import block_diag, cholesky, solve_triangular
 
 from mlattice.model.lattice import Dof, Lattice
+from mlattice.model.mass_parts import MassParts
 from mlattice.model.matrix_cell import elements_of
 from mlattice.model.terms import TERMS, Kind
 from mlattice.numerics.arrays import Array, chunks, real_times
 from mlattice.numerics.dense_eigen import Eigenmodes, weighted_eigh
+from mlattice.numerics.matrices import triplets
 from mlattice.numerics.tolerances import TINY
 from mlattice.solve.synthesis.substructure import (
     BOUNDARY_SUPPORT,
@@ -122,6 +125,22 @@ class Basis:
             masks.append(np.tile(kind, (kept.sum(), 1)))
         inner, twist = np.vstack(masks).T
         return np.vstack(roots), inner, twist
+
+    def projected_parts(self, parts: MassParts) -> MassParts:
+        """VᵀAV of each part A of the cell's mass. Only the rows that a part fills take time."""
+        cell, width = self.cell, len(self.coordinates)
+        listed = np.r_[np.c_[cell.dofs, cell.offsets], np.c_[parts.dofs, parts.offsets]]
+        numbers = np.unique(listed, axis=0, return_inverse=True)[1].ravel()
+        order = np.argsort(numbers[: cell.size])[numbers[cell.size :]]
+        matrices = {}
+        for part, matrix in parts.matrices.items():
+            rows, columns, values = triplets(matrix)
+            own = sparse.csr_array((values, (order[rows], order[columns])), (cell.size,) * 2)
+            filled, matrices[part] = np.flatnonzero(np.diff(own.indptr)), np.zeros((width, width))
+            for some in (filled[batch] for batch in chunks(len(filled), width)):
+                shapes, loaded = np.hstack([block[some] for block in self.shapes]), own[some]
+                matrices[part] += shapes.T @ np.hstack([loaded @ block for block in self.shapes])
+        return MassParts(len(self.dofs), self.coordinates, self.offsets, matrices)
 
     def places(self, dofs: Array) -> Array:
         """The coordinates that these DOFs are, which must have stayed whole."""

@@ -48,7 +48,7 @@ class LowestSpectrum(Spectrum):
         """`lattice` is the one that is solved."""
         super().__init__(lattice, lowest)
         self.unreduced, self.zero = unreduced.period, rigid_roundoff(unreduced)
-        self._given = unreduced
+        self.given = unreduced
         self._known: dict[tuple[float, ...], Array] = {}
         self._damped: dict[tuple[float, ...], tuple[Array, Array]] = {}
 
@@ -97,14 +97,21 @@ class LowestSpectrum(Spectrum):
         found = [self.modes_at(point, self.count) for point in q]
         return Eigenmodes(np.array([m.values for m in found]), np.array([m.vectors for m in found]))
 
-    def damped_roots(self, q: Array) -> Array:
-        """The complex roots s, shape (q, count).
+    @property
+    def for_damping(self) -> Spectrum:
+        """Where all bands are solved by default, the complex roots are the first of them.
 
-        Where all bands are solved by default, these are the first of them. Dampers may then put
-        the slow roots of high, overdamped modes among them, which only a dense solve has.
+        Dampers may then put the slow roots of high, overdamped modes among them, which only a
+        dense solve has.
         """
-        if "damping" in self.unreduced.kinds and not is_limited(self._given):
-            return complex_bands(FullSpectrum(self._given, self.count), q).roots
+        if "damping" in self.unreduced.kinds and not is_limited(self.given):
+            return FullSpectrum(self.given, self.count)
+        return self
+
+    def damped_roots(self, q: Array) -> Array:
+        """The complex roots s, shape (q, count)."""
+        if self.for_damping is not self:
+            return complex_bands(self.for_damping, q).roots
         roots = [self.damped_at(point)[0] for point in tracked("damped waves", q)]
         return np.array(roots).reshape(len(q), self.count)
 

@@ -6,12 +6,13 @@ unreduced cell bound how far above they are, and say which shapes to add.
 """
 
 import math
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, eigh
 
 from mlattice.errors import SelfCheckError
+from mlattice.model.mass_parts import MassParts, Part
 from mlattice.model.terms import Kind
 from mlattice.numerics.arrays import Array, real_times
 from mlattice.numerics.dense_eigen import Eigenmodes, Unstable, zero_below
@@ -21,6 +22,7 @@ from mlattice.progress import listening, tracked
 from mlattice.solve.bloch.large.judge import WaveJudge
 from mlattice.solve.bloch.large.lowest import SOLVER_ERROR, LowestSpectrum
 from mlattice.solve.bloch.large.sparse import bands_below
+from mlattice.solve.bloch.multiple import ordering
 from mlattice.solve.bloch.spectrum import FINISHED_ERROR, PATH_ERROR
 from mlattice.solve.bloch.zone import fold
 from mlattice.solve.synthesis.basis import Basis
@@ -93,6 +95,33 @@ class SynthesisSpectrum(LowestSpectrum):
         cells = len(self.basis.lattice.pattern)
         by_cell = np.array(rows).reshape(len(q), len(roots) * cells, -1)
         return by_cell, np.repeat(inner, cells), np.repeat(twist, cells)
+
+    def expanded(self, q: Array, shapes: Array) -> Array:
+        """V times their amplitudes. A shared DOF's first image stands for it, less its phase."""
+        cell, factors = self.basis.cell, bloch_factors(q)
+        rows = np.unique(cell.dofs, return_index=True)[1]
+        motions = self.basis.expanded(self.amplitudes(factors, shapes))[rows]
+        motions = motions / (factors ** cell.offsets[rows]).prod(axis=1)[:, None]
+        return np.vstack(np.split(motions, len(self.given.pattern), axis=1))
+
+    def ordered(self, q: Array, block: Array) -> Array:
+        """By the unreduced DOFs where it is finished. Along a path that would take too long."""
+        if self.accuracy == FINISHED_ERROR:
+            return super().ordered(q, block)
+        return np.asarray(block @ ordering(self.lattice, block))
+
+    def energies(self, q: Array, vectors: Array) -> dict[Part, Array]:
+        """The few waves that are finished are expanded. Those of a path take VᵀAV of each part."""
+        if not self.mass_parts.matrices:
+            return {}
+        if self.accuracy == FINISHED_ERROR:
+            return super().energies(q, np.array(list(map(self.expanded, q, vectors))))
+        return self._projected_parts.energies(q, vectors)
+
+    @cached_property
+    def _projected_parts(self) -> MassParts:
+        """The parts of the mass over the columns of V."""
+        return self.basis.projected_parts(self.mass_parts)
 
     def bounded(self, q: Array) -> tuple["SynthesisSpectrum", float]:
         """The basis grows until the residuals at every q show PATH_ERROR.

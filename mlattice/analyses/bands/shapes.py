@@ -1,0 +1,188 @@
+"""Which waves `bands` gives the shapes of, and their table and VTK files."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlattice.analyses.bands.entries import BandsAt
+from mlattice.analyses.bands.views import MANY_BANDS, BandViews
+from mlattice.analyses.common.result import Place, place
+from mlattice.config.problems import fault
+from mlattice.memory import require_memory
+from mlattice.model.lattice import Lattice
+from mlattice.model.network import AXES
+from mlattice.numerics.arrays import Array
+from mlattice.report.console import Listing, shown
+from mlattice.report.serial import Columns, unlisted
+from mlattice.solve.bloch.spectrum import Spectrum
+from mlattice.units import Unit
+
+MOST_PANELS = 24
+"""They fill a page."""
+
+MOST_SHAPES = 1000
+
+BANDS_WITHOUT_GAP = 6
+
+BYTES_PER_ROW = 150.0
+"""Of the table: the displacement, and ten columns."""
+
+
+@dataclass(frozen=True, eq=False)
+class WaveShape:
+    """One Bloch wave. The period at offset r moves as Re(displacements · e^{2πi q·r} e^{iωt})."""
+
+    band: int
+    """From 1."""
+    q: Place
+    frequency: float
+    edge: str | None
+    """Such as "lower edge of gap 1"."""
+    displacements: Array = unlisted()
+    """Complex, in the order of the rows of `design.matrices(q)`. The largest is +1."""
+
+
+def wave_shapes(
+    views: BandViews, exact: Spectrum, at: Sequence[BandsAt]
+) -> tuple[list[WaveShape], list[str]]:
+    """Those at each of `at`, or else at the gaps' edges, and notes. `exact` is finished there."""
+    lattice, notes = views.spectrum.given, []
+    if at:
+        wanted = [(np.atleast_1d(point.q), _bands_in_view(views, point)) for point in at]
+        _require_room(sum(len(bands) for _, bands in wanted), lattice)
+        shapes = [each for q, bands in wanted for each in _shapes(exact, q, bands, views.unit)]
+        if len(shapes) < sum(len(point.frequencies) for point in at):
+            which = "in the range" if views.table.range else f"up to {MANY_BANDS}"
+            notes.append(f"Shapes are given for the bands {which}. --range chooses others.")
+    elif views.gaps and views.gaps.gaps:
+        shapes = _at_edges(views)
+        if lattice.damped:
+            notes.append("The shapes at the gaps' edges are undamped. --at gives damped ones.")
+    else:
+        q, count = _first_corner(views), min(BANDS_WITHOUT_GAP, views.spectrum.count)
+        shapes = _shapes(views.spectrum.finished(q[None]), q, np.arange(count), views.unit)
+        notes.append(
+            f"With no gap edges to show, the shapes are those of the lowest bands at "
+            f"q = {shown(q, 4)}. --at chooses other wavevectors."
+        )
+    if len(shapes) > MOST_PANELS:
+        notes.append(
+            f"The figure has the lowest {MOST_PANELS} of the {len(shapes)} shapes, and "
+            "bands-shapes.csv has them all."
+        )
+    return shapes, notes
+
+
+def _bands_in_view(views: BandViews, point: BandsAt) -> Array:
+    """From 0. A mesh's highest bands are not physical."""
+    if span := views.table.range:
+        return np.flatnonzero((point.frequencies >= span[0]) & (point.frequencies <= span[1]))
+    return np.arange(len(point.frequencies))[: MANY_BANDS if views.shown_bands else None]
+
+
+def _first_corner(views: BandViews) -> Array:
+    """The first stop of the path that is not the zone's centre, or else its middle."""
+    q = views.samples.q
+    stops = q[np.array(views.samples.labels, dtype=bool) & (q % 1).any(axis=1)]
+    return np.asarray(stops[0] if len(stops) else q[len(q) // 2])
+
+
+def _at_edges(views: BandViews) -> list[WaveShape]:
+    assert views.gaps
+    edges = [
+        (np.array(edge.q), np.array([edge.band]), f"{side} edge of gap {number}")
+        for number, gap in enumerate(views.gaps.gaps, 1)
+        for side, edge in (("lower", gap.lo), ("upper", gap.hi))
+        if edge.band is not None
+    ]
+    _require_room(len(edges), views.spectrum.given)
+    places, bands, _ = zip(*edges, strict=True)
+    exact = views.gaps.spectrum.finished(np.array(places), np.concatenate(bands))
+    return [each for q, band, name in edges for each in _shapes(exact, q, band, views.unit, name)]
+
+
+def _shapes(
+    spectrum: Spectrum, q: Array, bands: Array, unit: Unit, edge: str | None = None
+) -> list[WaveShape]:
+    from mlattice.solve.bloch.shapes import bloch_shapes  # loads SciPy
+
+    damped = edge is None and not spectrum.lattice.conservative
+    found = bloch_shapes(spectrum, q, bands, damped=damped) if len(bands) else []
+    return [
+        WaveShape(band + 1, place(q.tolist()), unit.value(shape.omega2), edge, shape.displacements)
+        for band, shape in zip(bands.tolist(), found, strict=True)
+        if np.isfinite(shape.omega2)
+    ]
+
+
+def _require_room(count: int, lattice: Lattice) -> None:
+    key, fix = ("bands", "shapes"), "give fewer wavevectors with --at, or use --lowest or --range"
+    if count > MOST_SHAPES:
+        raise fault(key, f"would give {count:,} shapes, and the limit is {MOST_SHAPES:,}", fix)
+    size = lattice.period.size
+    require_memory(BYTES_PER_ROW * count * size, f"{count:,} shapes of {size:,} DOFs", fix, key)
+
+
+def shapes_listing(shapes: Sequence[WaveShape], unit: Unit) -> Listing:
+    edged = any(shape.edge for shape in shapes)
+    rows = [
+        (n, each.band, shown(each.q, 4), each.frequency, *([each.edge] if edged else []))
+        for n, each in enumerate(shapes, 1)
+    ]
+    headers = ("shape", "band", "q", f"frequency ({unit.symbol})", *(["at"] if edged else []))
+    return Listing("Shapes", headers, rows)
+
+
+def shapes_table(shapes: Sequence[WaveShape], lattice: Lattice, unit: Unit) -> Columns:
+    """One row for each shape and DOF of the period."""
+    count, cells, period = len(shapes), len(lattice.pattern), lattice.period
+    q = np.array([shape.q for shape in shapes]).reshape(count, lattice.dimensions)
+    names = [f"q{axis} (reciprocal vectors)" for axis in range(1, lattice.dimensions + 1)]
+    of_shape = {
+        "shape": np.arange(1, count + 1),
+        "band": np.array([shape.band for shape in shapes]),
+        **dict(zip(names if len(names) > 1 else ["q (2pi/period)"], q.T, strict=True)),
+        unit.header(): np.array([shape.frequency for shape in shapes]),
+    }
+    of_dof = {
+        **({"cell": np.arange(period.size) // lattice.size + 1} if cells > 1 else {}),
+        "dof": np.array([dof.name for dof in period.dofs], dtype=object),
+        "direction": np.array([dof.axis or dof.direction for dof in period.dofs], dtype=object),
+        **{f"{a} (length)": along for a, along in zip(AXES, period.positions.T, strict=False)},
+    }
+    values = np.concatenate([np.zeros(0), *(shape.displacements for shape in shapes)])
+    return {
+        **{header: np.repeat(column, period.size) for header, column in of_shape.items()},
+        **{header: np.tile(column, count) for header, column in of_dof.items()},
+        "re (relative)": values.real,
+        "im (relative)": values.imag,
+    }
+
+
+def vtk_files(shapes: Sequence[WaveShape], lattice: Lattice) -> dict[str, Iterator[bytes]]:
+    """Of a mesh: one for each shape, numbered so that ParaView opens them as a series."""
+    from mlattice.formats.vtk import vtu_bytes  # these load SciPy
+    from mlattice.model.forms import form_of, is_mesh
+    from mlattice.model.mass_parts import material_names
+    from mlattice.model.motion import wave_motion
+
+    if not is_mesh(lattice) or (form := form_of(lattice)) is None:
+        return {}
+    numbers = {name: number for number, name in enumerate(material_names(lattice), 1)}
+    cells = [(patch.kind, patch.nodes) for patch in form.patches]
+    materials = [np.full(len(p.nodes), numbers.get(p.material, 0)) for p in form.patches]
+    points = form.points @ np.eye(form.points.shape[1], len(AXES))
+    home = np.zeros((1, lattice.dimensions), dtype=int)
+
+    def content(shape: WaveShape) -> Iterator[bytes]:
+        motion = wave_motion(lattice, form, np.atleast_1d(shape.q), shape.displacements, home)
+        moved = motion.displacements[0]
+        values = {
+            "displacement_re": moved.real.copy(),
+            "displacement_im": moved.imag.copy(),
+            "amplitude": np.linalg.norm(moved, axis=1),
+        }
+        yield vtu_bytes(points, cells, values, {"material": materials})
+
+    return {f"bands-shapes-{n}.vtu": content(shape) for n, shape in enumerate(shapes, 1)}

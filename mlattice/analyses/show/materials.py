@@ -1,0 +1,63 @@
+"""How much of each material a cell has."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlattice.config.cells.materials import read_materials
+from mlattice.config.design import Design
+from mlattice.config.problems import Problems
+from mlattice.model.beams.beam import BeamPart
+from mlattice.model.lattice import Element, Lattice, material_tag
+from mlattice.model.mass_parts import material_names
+from mlattice.report.console import Listing, shown
+
+
+@dataclass(frozen=True)
+class MaterialEntry:
+    """Of one cell. A 2D solid has unit thickness."""
+
+    name: str
+    volume: float
+    volume_fraction: float
+    """Of the cell, if its vectors enclose a volume. Else of all its materials together."""
+    mass: float
+
+
+def material_entries(design: Design) -> list[MaterialEntry]:
+    lattice = design.lattice
+    given = read_materials(design.data.get("material", {}), design.parameters, Problems())
+    masses = {
+        name: sum(_mass(lattice, e) for e in lattice.elements if material_tag(name) in e.tags)
+        for name in material_names(lattice)
+    }
+    volumes = {name: mass / given[name].density for name, mass in masses.items()}
+    whole = abs(np.linalg.det(lattice.vectors)) if _encloses(lattice) else sum(volumes.values())
+    return [MaterialEntry(n, volumes[n], float(volumes[n] / whole), masses[n]) for n in masses]
+
+
+def materials_listing(entries: list[MaterialEntry], lattice: Lattice) -> Listing:
+    share = "of the cell" if _encloses(lattice) else "of all materials"
+    rows = [
+        (
+            each.name,
+            shown(each.volume, 6),
+            f"{100 * each.volume_fraction:.4g}%",
+            shown(each.mass, 6),
+        )
+        for each in entries
+    ]
+    return Listing("Materials", ("material", "volume", share, "mass"), rows)
+
+
+def _mass(lattice: Lattice, element: Element) -> float:
+    """A solid's is what a unit translation moves."""
+    if isinstance(element, BeamPart):
+        return element.whole_mass
+    moved = np.array([dof.axis == lattice.dofs[0].axis for dof in lattice.dofs])[element.dofs]
+    return float(moved @ element.matrices["mass"] @ moved)
+
+
+def _encloses(lattice: Lattice) -> bool:
+    """Beams in a plane have a width of their own, so there the cell has no volume."""
+    return lattice.dimensions == (lattice.positions.shape[1] if lattice.assembled else 3)

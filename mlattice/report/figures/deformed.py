@@ -1,0 +1,231 @@
+"""Copies of a form, displaced and coloured by how far each point moves."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.figure import FigureBase
+
+from mlattice.model.form import Patch
+from mlattice.model.lattice import Lattice
+from mlattice.model.motion import Motion
+from mlattice.model.network import AXES
+from mlattice.numerics.arrays import Array
+from mlattice.report.figures import painting
+from mlattice.report.figures.facets import OUTLINE
+from mlattice.report.figures.sketch import Sketch, padded
+from mlattice.report.figures.style import COLOURS, GREY, INK, LINES
+
+STILL = "#d4d4d4"
+
+SIZE_COLOURS = LinearSegmentedColormap.from_list("size", [STILL, "#7fc3e8", "#1a80c0", "#08306b"])
+SIGN_COLOURS = LinearSegmentedColormap.from_list(
+    "sign", ["#7f2f00", "#e8803a", STILL, "#3d9bd4", "#08306b"]
+)
+"""Both darken steadily with the size, so they survive colour blindness and grey print."""
+
+BAR_HEIGHT = 0.06
+"""Of the colour bar, as a share of a panel's."""
+
+AT_REST = "#b5b5b5"
+
+MOST_FACETS, MOST_DOTS = 150_000, 20_000
+"""In one panel. Past the first, a solid is drawn as a sample of its points."""
+
+MESH_INK, MASS_INK = 14_000, 700
+"""The area of all dots of a mesh, and of all masses, in square points."""
+
+FAINT_BESIDE_TWIST = 1e-3
+"""Of the displacement that a rotation would give across the cell."""
+
+ARROWS_ACROSS, SHORTEST_ARROW = 8, 0.2
+"""On a plane solid, where colour does not tell turning from sliding. The second is relative."""
+
+
+@dataclass(frozen=True, eq=False)
+class Deformed:
+    """One panel. The largest displacement is drawn `stretch` long."""
+
+    sketch: Sketch
+    motion: Motion
+    stretch: float
+    floor: float = 0.0
+    """Displacements below this are not magnified, since they are round-off beside a twist."""
+
+    @cached_property
+    def rest(self) -> Array:
+        """The points on paper, shape (cells, points, 3)."""
+        return np.asarray(
+            (padded(self.motion.origins)[:, None] + self.sketch.points) @ self.sketch.view
+        )
+
+    @cached_property
+    def relative(self) -> Array:
+        """The displacements on paper, over the largest that a point reaches in a cycle."""
+        moved = self.motion.displacements * self.motion.present[..., None]
+        # A point runs round an ellipse, whose longer half axis this is.
+        peaks = np.sqrt(((np.abs(moved) ** 2).sum(axis=2) + np.abs((moved**2).sum(axis=2))) / 2)
+        return np.asarray(moved @ self.sketch.view / (max(peaks.max(), self.floor) or 1.0))
+
+    def frame(self, axes: Axes) -> None:
+        """The limits, and the form at rest behind it."""
+        sketch = self.sketch
+        margin = self.stretch * (0.5 if sketch.across else 1.15)
+        painting.frame(axes, self.rest[self.motion.present], margin, sketch.spatial)
+        if sketch.across:
+            return
+        ghost = {"color": AT_REST, "linewidth": 0.5, "zorder": 0.5}
+        for patch in sketch.form.patches:
+            if patch.kind == "line" and patch.role != "pointer":
+                painting.paint_strokes(axes, self._of(patch, self.rest), **ghost)
+        if sketch.surface and self._filled and not sketch.spatial:
+            corners = sketch.surface.at(self.rest)
+            sides = np.stack([corners, np.roll(corners, -1, axis=1)], axis=2)
+            painting.paint_strokes(axes, sides[self._outline > 0], **ghost)
+
+    def paint(self, axes: Axes, phase: complex = 1.0) -> None:
+        """At the instant when e^{iωt} is `phase`."""
+        sketch, now = self.sketch, (self.relative * phase).real
+        state = np.concatenate([self.rest + self.stretch * now, now], axis=2)
+        if sketch.surface and self._filled:
+            corners = sketch.surface.at(state)
+            colours = self._colours(corners[..., 3:])
+            painting.paint_facets(axes, corners[..., :3], colours, self._outline, sketch.spatial)
+            if not (sketch.spatial or sketch.across):
+                self._arrows(axes, state.reshape(-1, 6)[self._arrowed])
+        elif sketch.surface:
+            self._dots(axes, state.reshape(-1, 6), "material")
+        thin = 1 / max(1.0, len(self.rest) / 16) ** 0.25
+        for patch in sketch.form.patches:
+            if patch.kind == "vertex":
+                self._dots(axes, self._of(patch, state)[:, 0], patch.role)
+            elif patch.kind == "line" and patch.role == "material":
+                ends = self._of(patch, state)
+                colours = self._colours(ends[..., 3:].mean(axis=1))
+                painting.paint_lines(axes, ends[..., :3], colours, 2.0 * thin)
+            elif patch.kind == "line":
+                colour, width, label = painting.LINKS[patch.role]
+                style = {"color": colour, "linewidth": width * thin, "label": label}
+                painting.paint_strokes(axes, self._of(patch, state), zorder=2, **style)
+
+    @property
+    def _filled(self) -> bool:
+        assert self.sketch.surface
+        return len(self.sketch.surface.patch) * len(self.rest) <= MOST_FACETS
+
+    @cached_property
+    def _outline(self) -> Array:
+        assert self.sketch.surface
+        return np.tile(OUTLINE * (self.sketch.surface.edges == OUTLINE), (len(self.rest), 1))
+
+    @cached_property
+    def _arrowed(self) -> Array:
+        """The point nearest the middle of each box of a grid."""
+        places = self.rest[..., :2].reshape(-1, 2)
+        steps = (places - places.min(axis=0)) / np.ptp(places, axis=0).max() * ARROWS_ACROSS
+        boxes = np.minimum(steps // 1, ARROWS_ACROSS - 1)
+        order = np.argsort(np.linalg.norm(steps - boxes - 0.5, axis=1), kind="stable")
+        return np.asarray(order[np.unique(boxes[order] @ [ARROWS_ACROSS, 1], return_index=True)[1]])
+
+    def _arrows(self, axes: Axes, state: Array) -> None:
+        state = state[np.linalg.norm(state[:, 3:], axis=1) > SHORTEST_ARROW]
+        if len(state):
+            length = 0.9 * np.ptp(self.rest[..., :2], axis=(0, 1)).max() / ARROWS_ACROSS
+            arrows = axes.quiver(
+                *state[:, :2].T,
+                *(length * state[:, 3:5].T),
+                angles="xy",
+                scale_units="xy",
+                scale=1,
+                pivot="middle",
+                width=0.009,
+            )
+            arrows.set(facecolor="white", edgecolor=INK, linewidth=0.3, zorder=3)
+
+    def _dots(self, axes: Axes, state: Array, role: str) -> None:
+        if len(state) > MOST_DOTS:
+            state = state[np.random.default_rng(0).choice(len(state), MOST_DOTS, replace=False)]
+        if role == "material":
+            area = float(np.clip(MESH_INK / max(1, len(state)), 0.3, 12))
+        else:
+            area = float(np.clip(MASS_INK / max(1, len(state)), 2, 70))
+            marker = painting.DOTS[role][0]
+            axes.plot([], [], marker, color=STILL, mec=INK, mew=0.5, ms=5, label=role)
+        painting.paint_dots(axes, state[:, :3], self._colours(state[:, 3:]), role, area)
+
+    def _of(self, patch: Patch, values: Array) -> Array:
+        """At the nodes of the patch's pieces that are present, shape (pieces, nodes, k)."""
+        return np.asarray(values[:, patch.nodes][self.motion.present[:, patch.nodes].all(axis=2)])
+
+    def _colours(self, now: Array) -> Array:
+        if self.sketch.across:
+            return np.asarray(SIGN_COLOURS((1 + now[..., 2]) / 2))
+        return np.asarray(SIZE_COLOURS(np.linalg.norm(now, axis=-1)))
+
+
+def twist_floor(lattice: Lattice, values: Array) -> float:
+    """The displacement that is round-off beside the largest rotation of (..., DOF) `values`."""
+    turns = np.abs(values[..., [dof.rotation for dof in lattice.dofs]]).max(initial=0)
+    size = np.linalg.norm(lattice.vectors).item() or np.ptp(lattice.positions)
+    return float(FAINT_BESIDE_TWIST * turns * size)
+
+
+def panel_grid(figure: FigureBase, count: int, columns: int, sketch: Sketch | None) -> list[Axes]:
+    """Empty axes, row by row. Those for a `sketch` share the colour bar below them."""
+    rows = -(-count // columns)
+    if not count:
+        return []
+    grid = figure.add_gridspec(
+        rows + bool(sketch), columns, height_ratios=[1.0] * rows + [BAR_HEIGHT] * bool(sketch)
+    )
+    panels = [figure.add_subplot(grid[divmod(n, columns)]) for n in range(count)]
+    if sketch:
+        strip = figure.add_subplot(grid[-1, :], frame_on=False, xticks=[], yticks=[])
+        least, colours = (-1, SIGN_COLOURS) if sketch.across else (0, SIZE_COLOURS)
+        figure.colorbar(
+            ScalarMappable(Normalize(least, 1), colours),
+            cax=strip.inset_axes((0.32, 0, 0.36, 1)),
+            orientation="horizontal",
+            ticks=np.linspace(least, 1, 3),
+            label="Displacement along z (relative)" if sketch.across else "Displacement (relative)",
+        )
+    return panels
+
+
+def plot_profile(sketch: Sketch, motion: Motion, axes: Axes, phase: complex = 1.0) -> None:
+    """For a form on a line: each displacement against x. Inner masses stand apart."""
+    places = motion.origins + sketch.points[:, 0]
+    now = (motion.displacements * phase).real / (np.abs(motion.displacements).max() or 1.0)
+    inner = np.zeros(len(sketch.points), dtype=bool)
+    for patch in sketch.form.patches:
+        inner[patch.nodes] |= patch.role == "inner mass"
+    axes.axhline(0, color=GREY, linewidth=0.5)
+    for number in np.flatnonzero(sketch.axes):
+        x, first = np.unique(places[motion.present & ~inner], return_index=True)
+        values = now[motion.present & ~inner][first, number]
+        style = {"marker": "o" if len(x) <= 60 else "", "ms": 2, "lw": 1, "ls": LINES[number]}
+        axes.plot(x, values, color=COLOURS[number], label=f"along {AXES[number]}", **style)  # type: ignore[arg-type]
+        if (own := motion.present & inner).any():
+            label = f"inner mass, along {AXES[number]}"
+            axes.plot(
+                places[own],
+                now[own][:, number],
+                "s",
+                color=COLOURS[2 + number],
+                ms=2.5,
+                label=label,
+            )
+    axes.set(ylim=(-1.1, 1.1), yticks=(-1, 0, 1))
+
+
+def label_form(axes: Axes, sketch: Sketch, *, x: bool, y: bool) -> None:
+    """`x` and `y` are whether the panel is in the last row and the first column."""
+    if sketch.form.points.shape[1] == 1:
+        axes.set(xlabel="x (length)" if x else "", ylabel="Displacement" if y else "")
+    elif not sketch.spatial:
+        axes.set(xlabel="x (length)" if x else "", ylabel="y (length)" if y else "")
+    elif x and y:
+        painting.triad(axes)
