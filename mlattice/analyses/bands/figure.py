@@ -1,19 +1,17 @@
-"""The band diagram beside the density of states or the damping, and the contours over a 2D zone."""
+"""The band diagram beside the density of states or the damping."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import BoundaryNorm, Normalize
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from mlattice.analyses.bands.colouring import Colouring
 from mlattice.analyses.bands.result import Bands
 from mlattice.analyses.bands.views import BandViews
-from mlattice.numerics.arrays import Array
 from mlattice.report.figures.diagram import (
     SHARE_COLOURS,
     Diagram,
@@ -21,22 +19,10 @@ from mlattice.report.figures.diagram import (
     plot_bands,
     plot_curves,
 )
-from mlattice.report.figures.style import COLOURS, GREY, INK, POLE, WIDTH, literal, shade
+from mlattice.report.figures.style import COLOURS, GREY, INK, POLE, literal, shade
 from mlattice.solve.bloch import folding
-from mlattice.solve.bloch.zone import reciprocal_vectors
-
-MOST_CONTOUR_BANDS, CONTOUR_STEPS = 6, 12
-
-MOSTLY_FLAT = 0.6
-"""The share of the zone in one even step of colour, past which the steps are made uneven."""
-
-AREA_SHARES = (0.02, 0.06, 0.15, 0.3, 0.45, 0.6, 0.75, 0.9)
-"""Of the zone, below each of the uneven steps."""
 
 LONGEST_LABEL = 60
-
-FLAT_BAND = 1e-7
-"""A band that varies by less than this share has contours of round-off alone."""
 
 
 def draw_bands(figure: Figure, result: Bands) -> None:
@@ -47,7 +33,9 @@ def draw_bands(figure: Figure, result: Bands) -> None:
     marks = replace(result.marks(result.gaps), directional_gaps=result.directional_gaps)
     plot_bands(main, diagram, marks, top)
     for flat in (
-        () if result.damped or result.flat_bands is None else dict.fromkeys(result.flat_bands)
+        ()
+        if result.damped or views.colouring or result.flat_bands is None
+        else dict.fromkeys(result.flat_bands)
     ):
         main.axhline(
             flat, color=COLOURS[1], linewidth=2, linestyle=":", label="flat band", zorder=3
@@ -123,56 +111,3 @@ def _plot_damping(axes: Axes, result: Bands, diagram: Diagram) -> None:
         low = axes.get_ylim()[0]
         axes.axhspan(low, 0, color=POLE, alpha=0.08, linewidth=0, label="waves grow")
         axes.set_ylim(bottom=low)
-
-
-def draw_contours(figure: Figure, result: Bands) -> None:
-    """Iso-frequency lines of the lowest bands over the 2D zone."""
-    views, levels = result.views, result.views.table.contours
-    frequencies = views.unit.from_omega2(views.zone[1])
-    basis = reciprocal_vectors(views.spectrum.lattice.vectors)
-    count = min(frequencies.shape[-1], MOST_CONTOUR_BANDS)
-    columns = 2 if count == 4 else min(count, 3)
-    rows = -(-count // columns)
-    figure.set_size_inches(WIDTH, 0.8 + rows * min(4.0, WIDTH / columns * 0.82))
-    # A lattice that lies askew in space is drawn in its own plane.
-    if basis[:, 2:].any():
-        basis = np.linalg.cholesky(basis @ basis.T)
-    points = len(frequencies)
-    steps = np.arange(-3 * points // 2, 3 * points // 2 + 1)
-    wavevectors = (
-        np.stack(np.meshgrid(steps, steps, indexing="ij"), axis=-1) / points @ basis[:, :2]
-    )
-    reach = 0.68 * np.linalg.norm(basis, axis=1).max()
-    for band in range(count):
-        axes = figure.add_subplot(rows, columns, band + 1, aspect="equal", title=f"Band {band + 1}")
-        tiled = np.ma.masked_invalid(frequencies[np.ix_(steps % points, steps % points)][..., band])
-        if np.ptp(tiled) > FLAT_BAND * tiled.max():
-            colours = _level_steps(frequencies[..., band], views.spectrum.accuracy)
-            filled = axes.contourf(*wavevectors.T, tiled.T, **colours, cmap="viridis")
-            axes.contour(filled, colors="white", linewidths=0.3)
-            bar = figure.colorbar(filled, ax=axes, shrink=0.8)
-            if "norm" in colours:
-                bar.set_ticks(list(filled.levels), labels=[f"{f:.7g}" for f in filled.levels])
-            if band % columns == columns - 1 or band == count - 1:
-                bar.set_label(views.unit.axis_label)
-            if crossed := sorted({level for level in levels if tiled.min() < level < tiled.max()}):
-                axes.contour(*wavevectors.T, tiled.T, crossed, colors=INK, linewidths=1.3)
-                axes.plot([], [], color=INK, label="requested contour")
-        else:
-            axes.text(0, 0, f"flat at {tiled.max():.6g}", ha="center", va="center")
-        axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
-        axes.set(xlabel="$k_x$ (rad/length)", ylabel="" if band % columns else "$k_y$ (rad/length)")
-
-
-def _level_steps(band: Array, accuracy: float) -> dict[str, Any]:
-    """Even steps, unless one would cover most of the zone, as it does in a resonance's band.
-
-    Then each step covers about as much of the zone as the next, and is clear of the band's error.
-    """
-    values = band[np.isfinite(band)]
-    if np.histogram(values, CONTOUR_STEPS)[0].max() <= MOSTLY_FLAT * values.size:
-        return {"levels": CONTOUR_STEPS}
-    step = 10 ** np.floor(np.log10(max(accuracy, FLAT_BAND) * values.max()))
-    inner = np.round(np.quantile(values, AREA_SHARES) / step)
-    levels = step * np.unique([np.floor(values.min() / step), *inner, values.max() // step + 1])
-    return {"levels": levels, "norm": BoundaryNorm(levels, 256)}

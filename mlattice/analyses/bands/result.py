@@ -144,14 +144,18 @@ class Bands(MicrostructureResult):
         return [name for name, drawn in wanted.items() if drawn]
 
     def draw(self, figure: "Figure", name: str) -> None:
-        if name == "bands-shapes":
+        if name == "bands":
+            from mlattice.analyses.bands.figure import draw_bands
+
+            draw_bands(figure, self)
+        elif name == "bands-contours":
+            from mlattice.analyses.bands.contour_figure import draw_contours
+
+            draw_contours(figure, self)
+        else:
             from mlattice.analyses.bands.shapes_figure import WavePage
 
             WavePage(self.design.lattice, self.frequency_unit, self.shapes or ()).draw(figure)
-            return
-        from mlattice.analyses.bands.figure import draw_bands, draw_contours
-
-        (draw_bands if name == "bands" else draw_contours)(figure, self)
 
     def _animation(self) -> Iterator[bytes]:
         from mlattice.analyses.bands.shapes_figure import FACETS_IN_FRAME, WavePage

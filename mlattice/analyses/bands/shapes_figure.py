@@ -31,19 +31,24 @@ from mlattice.units import Unit
 FACETS_ON_PAGE, FACETS_IN_FRAME = 200_000, 25_000
 """Curved elements are split while all panels together have fewer."""
 
-CHAIN_CELLS, STRIP_CELLS, MOST_CURVED_DOFS = 8, 4, 12
+CHAIN_CELLS, STRIP_CELLS, MOST_CURVED_DOFS = 8, 3, 12
 """The cells that are drawn. Matrices with no positions and more DOFs are drawn by DOF."""
 
-FEW_POINTS = {2: 400, 3: 30}
+FEW_POINTS = {2: 1000, 3: 200}
 """By dimension: a network with fewer points is drawn with its neighbours."""
 
-STRETCH = {"solid": 0.08, "network": 0.2}
+STRETCH = {"solid": 0.08, "beams": 0.1, "network": 0.2, "strip": 0.25}
 """The largest displacement as it is drawn, in sizes of one cell."""
 
-Q_DECIMALS = 4
+Q_DECIMALS = 3
 
-MARGINS, HEADING = 1.7, 0.5
-"""Inches of the page for its title, legend and colour bar, and of a panel for its own labels."""
+MARGINS, LINE, BETWEEN = 1.7, 0.125, 0.17
+"""Inches: of the page for its title, legend and colour bar, of a line of text, and between rows."""
+
+FEW_PANELS, MOST_COLUMNS = 6, 4
+
+LOW_PANEL = 0.8
+"""Inches. The labels of lower ones would run into each other, so one stands for all."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +97,8 @@ class WavePage:
             return grid([range(STRIP_CELLS if slender else 2)])
         dimensions = 3 if sketch.spatial else 2
         few = not sketch.solid and len(sketch.points) < FEW_POINTS[dimensions]
-        return grid([range(5 - lattice.dimensions if few else 1)] * lattice.dimensions)
+        across = 3 if dimensions == 2 and len(self._drawn) <= FEW_PANELS else 2
+        return grid([range(across if few else 1)] * lattice.dimensions)
 
     def _lay_out(self, figure: Figure) -> Panels:
         """The axes with all that stands still, and what paints the rest."""
@@ -102,9 +108,12 @@ class WavePage:
         figure.set_size_inches(WIDTH, MARGINS + rows * height)
         empty = panel_grid(figure, count, columns, self._sketch if self._in_space else None)
         for index, (axes, shape) in enumerate(zip(empty, self._drawn, strict=True)):
-            axes.set_title(self._title(shape), fontsize=8 if columns < 4 else 7)
+            axes.set_title(self._title(shape, columns), fontsize=8 if columns < 3 else 7, pad=3)
             panels.append((axes, self._panel(axes, shape)))
-            self._label(axes, x=index // columns == rows - 1, y=index % columns == 0)
+            row, column = divmod(index, columns)
+            self._label(axes, x=row == rows - 1, y=column == 0)
+            if height < LOW_PANEL + self._heading(columns) and row != rows // 2:
+                axes.set_ylabel("")
         return panels
 
     def _grid(self) -> tuple[int, float]:
@@ -115,13 +124,14 @@ class WavePage:
             spans = np.ptp(places @ self._sketch.view, axis=(0, 1))[:2] + 2 * self._stretch
             aspect = float(spans[1] / spans[0])
         options = []
-        for columns in range(1, min(count, 6) + 1):
+        for columns in range(1, min(count, MOST_COLUMNS) + 1):
             rows = -(-count // columns)
             width = (WIDTH - 0.8) / columns
-            height = min(room / rows - HEADING, width * aspect, 2.9 if self._in_space else 1.1)
+            heading = self._heading(columns)
+            height = min(room / rows - heading, width * aspect, 2.9 if self._in_space else 1.1)
             # A grid with empty places has to give much larger panels to be worth it.
             worth = height * (count / (columns * rows)) ** 2
-            options.append((round(worth, 2), columns, height + HEADING))
+            options.append((round(worth, 2), columns, height + heading))
         return max(options)[1:]
 
     @cached_property
@@ -130,7 +140,9 @@ class WavePage:
         size = np.linalg.norm(self.lattice.vectors, axis=1).min()
         if self._sketch.solid:
             return STRETCH["solid"] * float(np.ptp(self._sketch.points, axis=0).max())
-        return float(STRETCH["network"] * min(size, 1.5 * self._sketch.member))
+        beams = "strip" if self.lattice.dimensions == 1 else "beams"
+        kind = beams if self.lattice.meshed else "network"
+        return float(STRETCH[kind] * min(size, 1.5 * self._sketch.member))
 
     def _panel(self, axes: Axes, shape: WaveShape) -> Paint:
         lattice, sketch, cells = self.lattice, self._sketch, self._cells
@@ -162,8 +174,13 @@ class WavePage:
             axes.set(xlabel=across if x else "", ylabel="Displacement" if y else "")
         axes.tick_params(labelbottom=x, labelleft=y)
 
-    def _title(self, shape: WaveShape) -> str:
+    def _heading(self, columns: int) -> float:
+        """The inches above each panel."""
+        return BETWEEN + LINE * len(self._title(self._drawn[0], columns).splitlines())
+
+    def _title(self, shape: WaveShape, columns: int) -> str:
         q = shown(np.round(shape.q, Q_DECIMALS))
-        q = f"({q})" if np.ndim(shape.q) else q
-        title = f"Band {shape.band}, q = {q}\n{self.unit.quantity(shape.frequency)}"
+        band = f"Band {shape.band}, q = {f'({q})' if np.ndim(shape.q) else q}"
+        wide = columns <= (3 if self.lattice.dimensions == 1 else 2)
+        title = (": " if wide else "\n").join([band, self.unit.quantity(shape.frequency)])
         return f"{shape.edge.capitalize()}\n{title}" if shape.edge else title

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mlattice.analyses.show.network_figure import FAINT, MOST_LABELS
+from mlattice.model.assembly import grid
 from mlattice.model.beams.beam import BeamPart
 from mlattice.model.form import Form
 from mlattice.model.lattice import Lattice
@@ -24,11 +25,10 @@ MASS_COLOURS = {"mass": INK, "inner mass": COLOURS[2]}
 MOST_SURROUNDED = 5000
 """Points of a cell that is drawn with its neighbours."""
 
-APART = 0.16
+APART = 0.22
 """In cell sizes: how far an inner mass is drawn from a node that it coincides with."""
 
-MOST_NAMED_SUPPORTS = 6
-"""Kinds of support that have an entry of their own in the legend."""
+SUPPORT_MARKERS = "^v<>Dp"
 
 
 def draw_frame(
@@ -37,16 +37,12 @@ def draw_frame(
     """`fixed` are the names of the DOFs that are held still."""
     sketch = sketch_of(form, 0, still=True)
     places = _set_apart(sketch) @ sketch.view
-    around = (-1, 0, 1) if lattice.dimensions < 3 else (0, 1)
-    cells = itertools.product(
-        around if len(places) < MOST_SURROUNDED else [0], repeat=lattice.dimensions
-    )
-    origins = padded(np.array(list(cells)) @ lattice.vectors) @ sketch.view
+    origins = padded(_neighbours(lattice, form) @ lattice.vectors) @ sketch.view
     every = (origins[:, None] + places).reshape(-1, 3)
     spans = np.ptp(every, axis=0)
     figure.set_size_inches(WIDTH, 1.6 + float(np.clip(6.2 * spans[1] / (spans[0] or 1), 1.5, 5.0)))
     axes = figure.subplots()
-    painting.frame(axes, every, 0.06 * (spans.max() or 1.0), sketch.spatial)
+    painting.frame(axes, every, 0.03 * (spans.max() or 1.0), sketch.spatial)
     for patch in form.patches:
         copies = (origins[:, None, None] + places[patch.nodes]).reshape(-1, patch.nodes.shape[1], 3)
         if patch.kind == "line":
@@ -57,8 +53,16 @@ def draw_frame(
             )
     _draw_cell(axes, form, places)
     _draw_mesh_nodes(axes, lattice, sketch)
-    _draw_supports(axes, lattice, sketch, fixed)
-    _name_nodes(axes, lattice, sketch, places, unjoined)
+    nodes = _node_points(lattice, sketch)
+    _draw_supports(axes, places, _held(lattice, sketch, nodes, fixed))
+    for name, point in nodes.items():
+        x, y, _ = places[point]
+        if name in unjoined:
+            axes.plot(x, y, "X", color=POLE, ms=10, zorder=5, label="joined to nothing")
+        if len(nodes) <= MOST_LABELS:
+            backing = {"boxstyle": "round,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.8}
+            label = axes.annotate(literal(name[:20]), (x, y), (9, -13), textcoords="offset points")
+            label.set(bbox=backing, zorder=6)
     if sketch.spatial:
         painting.triad(axes)
     elif form.points.shape[1] == 1:
@@ -67,10 +71,23 @@ def draw_frame(
         axes.set(xlabel="x (length)", ylabel="y (length)")
 
 
+def _neighbours(lattice: Lattice, form: Form) -> Array:
+    """The cells that are drawn, as rows. In 3D, more than those it is joined to would be a thicket."""
+    if len(form.points) > MOST_SURROUNDED:
+        return np.zeros((1, lattice.dimensions))
+    if lattice.dimensions < 3:
+        return grid([range(-1, 2)] * lattice.dimensions)
+    return np.unique(np.vstack([form.offsets, -form.offsets]), axis=0)
+
+
+def _inner_points(form: Form) -> list[int]:
+    return [n for p in form.patches if p.role == "inner mass" for n in p.nodes[:, 0].tolist()]
+
+
 def _set_apart(sketch: Sketch) -> Array:
     """The points, with inner masses moved off the nodes that they sit on."""
     points, size = sketch.points.copy(), np.ptp(sketch.points, axis=0).max() or 1.0
-    inner = [n for p in sketch.form.patches if p.role == "inner mass" for n in p.nodes[:, 0]]
+    inner = _inner_points(sketch.form)
     for point in inner:
         sharing = np.flatnonzero((sketch.points == sketch.points[point]).all(axis=1))
         if len(sharing) > 1:
@@ -109,46 +126,46 @@ def _draw_mesh_nodes(axes: Axes, lattice: Lattice, sketch: Sketch) -> None:
         axes.plot(x, y, "o", color="white", mec=INK, mew=0.4, ms=2.4, label="node of the mesh")
 
 
-def _draw_supports(axes: Axes, lattice: Lattice, sketch: Sketch, fixed: Sequence[str]) -> None:
-    """A node that has no DOF left has no position but its point's, which is known by not moving."""
-    positions = {dof.node: padded(np.array(dof.position)) for dof in lattice.dofs}
-    held: dict[tuple[float, ...], list[str]] = {}
-    for node, _, way in (name.rpartition(".") for name in fixed):
-        if node in positions:
-            held.setdefault(tuple(positions[node]), []).append(way)
-    still = (abs(sketch.form.transfer) @ np.ones(len(sketch.form.dofs))).reshape(-1, 3) == 0
-    named = {way for name in fixed for way in name.rpartition(".")[2:]}
-    still &= [axis in named for axis in AXES]
-    for point in np.flatnonzero(still.any(axis=1)):
-        ways = [axis for axis, is_still in zip(AXES, still[point], strict=True) if is_still]
-        whole = (still[point] | ~sketch.axes).all()
-        held.setdefault(tuple(sketch.points[point]), ways if not whole else [])
-    kinds: dict[str, list[Array]] = {}
-    for place, ways in held.items():
-        label = f"fixed in {', '.join(ways)}" if ways else "fixed in place"
-        kinds.setdefault(label, []).append(np.array(place) @ sketch.view)
-    markers = itertools.cycle("^v<>Dp")
-    for label, own in kinds.items():
-        name = literal(label) if len(kinds) <= MOST_NAMED_SUPPORTS else "fixed"
-        x, y, _ = np.transpose(own)
-        axes.plot(x, y, next(markers), mfc="none", mec=COLOURS[1], mew=1.4, ms=15, label=name)
-
-
-def _name_nodes(
-    axes: Axes, lattice: Lattice, sketch: Sketch, places: Array, unjoined: Sequence[str]
-) -> None:
+def _node_points(lattice: Lattice, sketch: Sketch) -> dict[str, int]:
+    """The point of each of the config's nodes that has a DOF. The form lists them in their order."""
     beams = (element for element in lattice.elements if isinstance(element, BeamPart))
     between = {node for beam in beams for node in beam.between}
-    nodes = {dof.node: dof for dof in lattice.dofs if dof.node not in between}
-    taken: list[int] = []
-    for name, dof in nodes.items():
-        # The form lists the cell's own nodes first, and in their order.
-        here = np.flatnonzero((sketch.points == padded(np.array(dof.position))).all(axis=1))
-        inner = [n for p in sketch.form.patches if p.role == "inner mass" for n in p.nodes[:, 0]]
-        free = [n for n in here.tolist() if n not in taken and (n in inner) == dof.inner]
-        taken.append((free or here.tolist())[0])
-        x, y, _ = places[taken[-1]]
-        if name in unjoined:
-            axes.plot(x, y, "X", color=POLE, ms=10, zorder=5, label="joined to nothing")
-        if len(nodes) <= MOST_LABELS:
-            axes.annotate(literal(name[:20]), (x, y), (7, 6), textcoords="offset points", zorder=6)
+    inner, points = set(_inner_points(sketch.form)), dict[str, int]()
+    for name, dof in {dof.node: dof for dof in lattice.dofs if dof.node not in between}.items():
+        distances = np.linalg.norm(sketch.points - padded(np.array(dof.position)), axis=1)
+        here = np.flatnonzero(distances == distances.min()).tolist()
+        free = [n for n in here if n not in points.values() and (n in inner) == dof.inner]
+        points[name] = (free or here)[0]
+    return points
+
+
+def _held(
+    lattice: Lattice, sketch: Sketch, nodes: dict[str, int], fixed: Sequence[str]
+) -> dict[int, str]:
+    """A label for each point with a support. That of a node with no DOF is known by not moving."""
+    ways: dict[str, list[str]] = {}
+    for node, _, way in (name.rpartition(".") for name in fixed):
+        ways.setdefault(node, []).append(way)
+    held = {
+        nodes[node]: f"fixed in {', '.join(own)}" for node, own in ways.items() if node in nodes
+    }
+    others = [own for node, own in ways.items() if node not in nodes]
+    still = (abs(sketch.form.transfer) @ np.ones(len(sketch.form.dofs))).reshape(-1, 3) == 0
+    still &= [any(axis in own for own in others) for axis in AXES]
+    steps = padded(np.unique(sketch.form.offsets, axis=0) @ lattice.vectors)
+    images = (steps[:, None] + sketch.points[list(nodes.values())]).reshape(-1, 3)
+    for point in np.flatnonzero(still.any(axis=1)).tolist():
+        along = [axis for axis, is_still in zip(AXES, still[point], strict=True) if is_still]
+        alike = [own for own in others if [axis for axis in AXES if axis in own] == along]
+        if not np.isclose(images, sketch.points[point], atol=0).all(axis=1).any():
+            known = len(set(map(tuple, alike))) == 1
+            held[point] = f"fixed in {', '.join(alike[0] if known else along)}"
+    return held
+
+
+def _draw_supports(axes: Axes, places: Array, held: dict[int, str]) -> None:
+    kinds = list(dict.fromkeys(held.values()))
+    for kind, marker in zip(kinds, itertools.cycle(SUPPORT_MARKERS), strict=False):
+        x, y, _ = places[[point for point, label in held.items() if label == kind]].T
+        name = literal(kind) if len(kinds) <= len(SUPPORT_MARKERS) else "fixed"
+        axes.plot(x, y, marker, mfc="none", mec=COLOURS[2], mew=1.2, ms=14, label=name, zorder=5)

@@ -36,9 +36,7 @@ def draw_solid(figure: Figure, form: Form, vectors: Array) -> None:
     if whole.spatial:
         painting.triad(row[0])
         size = np.ptp(whole.points, axis=0)
-        figure.supxlabel(
-            f"Extent in x, y and z: {' × '.join(f'{s:.4g}' for s in size)} (length)", size=9
-        )
+        row[0].set_xlabel(f"{' × '.join(f'{s:.4g}' for s in size)} in x, y and z (length)")
     else:
         row[0].set(xlabel="x (length)", ylabel="y (length)")
         draw_vectors(row[0], _corner(whole.points, vectors), padded(vectors))
@@ -48,7 +46,7 @@ def _paint(axes: Axes, sketch: Sketch) -> None:
     surface, places = sketch.surface, sketch.points @ sketch.view
     assert surface is not None
     colours = to_rgba_array(FILLS)[surface.patch % len(FILLS), None].repeat(3, axis=1)
-    painting.frame(axes, places, 0.04 * np.ptp(places, axis=0).max(), sketch.spatial)
+    painting.frame(axes, places, 0.0, sketch.spatial)
     painting.paint_facets(axes, surface.at(places[None]), colours, surface.edges, sketch.spatial)
 
 

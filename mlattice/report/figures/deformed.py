@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
-from matplotlib.figure import FigureBase
+from matplotlib.figure import Figure, SubFigure
 
 from mlattice.model.form import Patch
 from mlattice.model.lattice import Lattice
@@ -27,8 +27,8 @@ SIGN_COLOURS = LinearSegmentedColormap.from_list(
 )
 """Both darken steadily with the size, so they survive colour blindness and grey print."""
 
-BAR_HEIGHT = 0.06
-"""Of the colour bar, as a share of a panel's."""
+BAR_HEIGHT, LABELS_HEIGHT = 0.11, 1.2
+"""Inches: of the colour bar, and about that of a figure's labels beside those of its rows."""
 
 AT_REST = "#b5b5b5"
 
@@ -41,7 +41,7 @@ MESH_INK, MASS_INK = 14_000, 700
 FAINT_BESIDE_TWIST = 1e-3
 """Of the displacement that a rotation would give across the cell."""
 
-ARROWS_ACROSS, SHORTEST_ARROW = 8, 0.2
+ARROWS_ACROSS, SHORTEST_ARROW = 8, 0.25
 """On a plane solid, where colour does not tell turning from sliding. The second is relative."""
 
 
@@ -73,7 +73,7 @@ class Deformed:
     def frame(self, axes: Axes) -> None:
         """The limits, and the form at rest behind it."""
         sketch = self.sketch
-        margin = self.stretch * (0.5 if sketch.across else 1.15)
+        margin = self.stretch * (0.3 if sketch.across else 1.0)
         painting.frame(axes, self.rest[self.motion.present], margin, sketch.spatial)
         if sketch.across:
             return
@@ -105,7 +105,7 @@ class Deformed:
             elif patch.kind == "line" and patch.role == "material":
                 ends = self._of(patch, state)
                 colours = self._colours(ends[..., 3:].mean(axis=1))
-                painting.paint_lines(axes, ends[..., :3], colours, 2.0 * thin)
+                painting.paint_lines(axes, ends[..., :3], colours, 1.6 * thin)
             elif patch.kind == "line":
                 colour, width, label = painting.LINKS[patch.role]
                 style = {"color": colour, "linewidth": width * thin, "label": label}
@@ -151,7 +151,7 @@ class Deformed:
         if role == "material":
             area = float(np.clip(MESH_INK / max(1, len(state)), 0.3, 12))
         else:
-            area = float(np.clip(MASS_INK / max(1, len(state)), 2, 70))
+            area = float(np.clip(MASS_INK / max(1, len(state)), 2, 50))
             marker = painting.DOTS[role][0]
             axes.plot([], [], marker, color=STILL, mec=INK, mew=0.5, ms=5, label=role)
         painting.paint_dots(axes, state[:, :3], self._colours(state[:, 3:]), role, area)
@@ -173,14 +173,16 @@ def twist_floor(lattice: Lattice, values: Array) -> float:
     return float(FAINT_BESIDE_TWIST * turns * size)
 
 
-def panel_grid(figure: FigureBase, count: int, columns: int, sketch: Sketch | None) -> list[Axes]:
+def panel_grid(
+    figure: Figure | SubFigure, count: int, columns: int, sketch: Sketch | None
+) -> list[Axes]:
     """Empty axes, row by row. Those for a `sketch` share the colour bar below them."""
     rows = -(-count // columns)
     if not count:
         return []
-    grid = figure.add_gridspec(
-        rows + bool(sketch), columns, height_ratios=[1.0] * rows + [BAR_HEIGHT] * bool(sketch)
-    )
+    each = max((figure.bbox.height / figure.dpi - LABELS_HEIGHT) / rows - 0.4, 0.3)
+    heights = [each] * rows + [BAR_HEIGHT] * bool(sketch)
+    grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
     panels = [figure.add_subplot(grid[divmod(n, columns)]) for n in range(count)]
     if sketch:
         strip = figure.add_subplot(grid[-1, :], frame_on=False, xticks=[], yticks=[])

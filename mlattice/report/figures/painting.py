@@ -18,6 +18,12 @@ LIGHT = np.array([-0.25, 0.62, 0.74])
 
 AMBIENT = 0.62
 
+SPARE = 0.03
+"""With less margin, Matplotlib never takes back the room that it adds to keep the scale."""
+
+STROKE_LEAD = 2.5
+"""In a facet's own size: a stroke is painted as if so much nearer, so after its neighbours."""
+
 STROKES = {MESH_LINE: ("#4d4d4d", 0.25), OUTLINE: (INK, 0.6)}
 """The colour and the width in points of each kind of edge."""
 
@@ -76,7 +82,7 @@ def frame(axes: Axes, places: Array, margin: float, spatial: bool) -> None:
     """Limits around the places (n, 3) on paper, to one scale. In space the axes are a triad."""
     lo, hi = places[:, :2].min(axis=0) - margin, places[:, :2].max(axis=0) + margin
     axes.update_datalim([lo, hi])
-    axes.margins(0)
+    axes.margins(SPARE)
     axes.set_aspect("equal", adjustable="datalim")
     if spatial:
         axes.set(xticks=[], yticks=[], frame_on=False)
@@ -105,6 +111,7 @@ def _lit(corners: Array, colours: Array) -> Array:
 def _in_depth(corners: Array, colours: Array, segments: Array, edges: Array) -> tuple[Array, Array]:
     """From the farthest facet to the nearest, each followed by its edges as thin triangles."""
     size, depth = np.ptp(corners[..., :2], axis=(0, 1)).max(), corners[..., 2].sum(axis=1)
+    lead = STROKE_LEAD * np.ptp(corners, axis=1).max(axis=1)
     triangles, paints, depths = [corners[..., :2]], [colours], [depth]
     for kind, (colour, width) in STROKES.items():
         start, end = np.moveaxis(segments[edges == kind], 1, 0)
@@ -117,6 +124,6 @@ def _in_depth(corners: Array, colours: Array, segments: Array, edges: Array) -> 
         ):
             triangles.append(np.stack(stroke, axis=1))
             paints.append(np.broadcast_to(to_rgba(colour), (len(start), 3, 4)))
-            depths.append(depth[np.nonzero(edges == kind)[0]])
+            depths.append((depth + lead)[np.nonzero(edges == kind)[0]])
     order = np.argsort(np.concatenate(depths), kind="stable")
     return np.concatenate(triangles)[order], np.concatenate(paints)[order]

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import FigureBase
+from matplotlib.figure import SubFigure
 
 from mlattice.model.forms import form_of
 from mlattice.model.lattice import Lattice
@@ -84,7 +84,7 @@ class PieceShapes:
             names = ("x (length)", "y (length)")
         axes.set(xlabel=names[0] if x else "", ylabel=names[1] if y else "")
 
-    def panels(self, figure: FigureBase, count: int, columns: int) -> list[Axes]:
+    def panels(self, figure: SubFigure, count: int, columns: int) -> list[Axes]:
         """Empty axes for so many shapes, above a colour bar if they need one."""
         return panel_grid(figure, count, columns, self.sketch if self.spatial else None)
 
