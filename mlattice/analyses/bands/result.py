@@ -11,7 +11,7 @@ from mlattice.analyses.bands.entries import (
     JudgedNegativeMass,
     LongWaves,
 )
-from mlattice.analyses.bands.shapes import WaveShape, shapes_listing, shapes_table, vtk_files
+from mlattice.analyses.bands.shapes import WaveShape, shapes_listing
 from mlattice.analyses.bands.tables import band_tables
 from mlattice.analyses.bands.views import BandViews
 from mlattice.analyses.common.gaps import BandGap, solver_facts
@@ -128,13 +128,16 @@ class Bands(MicrostructureResult):
     def tabulate(self) -> dict[str, Columns]:
         tables = band_tables(self.views)
         if self.shapes is not None:
-            lattice, unit = self.design.lattice, self.frequency_unit
-            tables["bands-shapes"] = shapes_table(self.shapes, lattice, unit)
+            from mlattice.analyses.bands.shape_files import shape_tables  # loads SciPy
+
+            tables |= shape_tables(self.shapes, self.design.lattice, self.frequency_unit)
         return tables
 
     def other_files(self) -> dict[str, Iterable[bytes]]:
         if not self.shapes:
             return {}
+        from mlattice.analyses.bands.shape_files import vtk_files
+
         moving = {"bands-shapes.gif": self._animation()} if self.views.table.animate else {}
         return {**vtk_files(self.shapes, self.design.lattice), **moving}
 

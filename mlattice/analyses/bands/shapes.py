@@ -1,6 +1,6 @@
 """Which waves `bands` gives the shapes of, and their table and VTK files."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,10 +11,9 @@ from mlattice.analyses.common.result import Place, place
 from mlattice.config.problems import fault
 from mlattice.memory import require_memory
 from mlattice.model.lattice import Lattice
-from mlattice.model.network import AXES
 from mlattice.numerics.arrays import Array
 from mlattice.report.console import Listing, shown
-from mlattice.report.serial import Columns, unlisted
+from mlattice.report.serial import unlisted
 from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.units import Unit
 
@@ -132,57 +131,3 @@ def shapes_listing(shapes: Sequence[WaveShape], unit: Unit) -> Listing:
     ]
     headers = ("shape", "band", "q", f"frequency ({unit.symbol})", *(["at"] if edged else []))
     return Listing("Shapes", headers, rows)
-
-
-def shapes_table(shapes: Sequence[WaveShape], lattice: Lattice, unit: Unit) -> Columns:
-    """One row for each shape and DOF of the period."""
-    count, cells, period = len(shapes), len(lattice.pattern), lattice.period
-    q = np.array([shape.q for shape in shapes]).reshape(count, lattice.dimensions)
-    names = [f"q{axis} (reciprocal vectors)" for axis in range(1, lattice.dimensions + 1)]
-    of_shape = {
-        "shape": np.arange(1, count + 1),
-        "band": np.array([shape.band for shape in shapes]),
-        **dict(zip(names if len(names) > 1 else ["q (2pi/period)"], q.T, strict=True)),
-        unit.header(): np.array([shape.frequency for shape in shapes]),
-    }
-    of_dof = {
-        **({"cell": np.arange(period.size) // lattice.size + 1} if cells > 1 else {}),
-        "dof": np.array([dof.name for dof in period.dofs], dtype=object),
-        "direction": np.array([dof.axis or dof.direction for dof in period.dofs], dtype=object),
-        **{f"{a} (length)": along for a, along in zip(AXES, period.positions.T, strict=False)},
-    }
-    values = np.concatenate([np.zeros(0), *(shape.displacements for shape in shapes)])
-    return {
-        **{header: np.repeat(column, period.size) for header, column in of_shape.items()},
-        **{header: np.tile(column, count) for header, column in of_dof.items()},
-        "re (relative)": values.real,
-        "im (relative)": values.imag,
-    }
-
-
-def vtk_files(shapes: Sequence[WaveShape], lattice: Lattice) -> dict[str, Iterator[bytes]]:
-    """Of a mesh: one for each shape, numbered so that ParaView opens them as a series."""
-    from mlattice.formats.vtk import vtu_bytes  # these load SciPy
-    from mlattice.model.forms import form_of, is_mesh
-    from mlattice.model.mass_parts import material_names
-    from mlattice.model.motion import wave_motion
-
-    if not is_mesh(lattice) or (form := form_of(lattice)) is None:
-        return {}
-    numbers = {name: number for number, name in enumerate(material_names(lattice), 1)}
-    cells = [(patch.kind, patch.nodes) for patch in form.patches]
-    materials = [np.full(len(p.nodes), numbers.get(p.material, 0)) for p in form.patches]
-    points = form.points @ np.eye(form.points.shape[1], len(AXES))
-    home = np.zeros((1, lattice.dimensions), dtype=int)
-
-    def content(shape: WaveShape) -> Iterator[bytes]:
-        motion = wave_motion(lattice, form, np.atleast_1d(shape.q), shape.displacements, home)
-        moved = motion.displacements[0]
-        values = {
-            "displacement_re": moved.real.copy(),
-            "displacement_im": moved.imag.copy(),
-            "amplitude": np.linalg.norm(moved, axis=1),
-        }
-        yield vtu_bytes(points, cells, values, {"material": materials})
-
-    return {f"bands-shapes-{n}.vtu": content(shape) for n, shape in enumerate(shapes, 1)}

@@ -182,5 +182,5 @@ class WavePage:
         q = shown(np.round(shape.q, Q_DECIMALS))
         band = f"Band {shape.band}, q = {f'({q})' if np.ndim(shape.q) else q}"
         wide = columns <= (3 if self.lattice.dimensions == 1 else 2)
-        title = (": " if wide else "\n").join([band, self.unit.quantity(shape.frequency)])
+        title = ("; " if wide else "\n").join([band, self.unit.quantity(shape.frequency)])
         return f"{shape.edge.capitalize()}\n{title}" if shape.edge else title

@@ -72,7 +72,7 @@ def draw_frame(
 
 
 def _neighbours(lattice: Lattice, form: Form) -> Array:
-    """The cells that are drawn, as rows. In 3D, more than those it is joined to would be a thicket."""
+    """The cells that are drawn, as rows. In 3D, more than those it joins would be a thicket."""
     if len(form.points) > MOST_SURROUNDED:
         return np.zeros((1, lattice.dimensions))
     if lattice.dimensions < 3:
@@ -91,7 +91,7 @@ def _set_apart(sketch: Sketch) -> Array:
     for point in inner:
         sharing = np.flatnonzero((sketch.points == sketch.points[point]).all(axis=1))
         if len(sharing) > 1:
-            angle = 0.9 + 2.4 * [n for n in sharing if n in inner].index(point)
+            angle = 0.9 + 2.4 * [n for n in sharing.tolist() if n in inner].index(point)
             points[point] += APART * size * sketch.view @ [np.cos(angle), np.sin(angle), 0]
     return points
 
@@ -127,7 +127,7 @@ def _draw_mesh_nodes(axes: Axes, lattice: Lattice, sketch: Sketch) -> None:
 
 
 def _node_points(lattice: Lattice, sketch: Sketch) -> dict[str, int]:
-    """The point of each of the config's nodes that has a DOF. The form lists them in their order."""
+    """The point of each named node that has a DOF. The form lists the nodes in their order."""
     beams = (element for element in lattice.elements if isinstance(element, BeamPart))
     between = {node for beam in beams for node in beam.between}
     inner, points = set(_inner_points(sketch.form)), dict[str, int]()

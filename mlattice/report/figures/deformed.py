@@ -1,6 +1,6 @@
 """Copies of a form, displaced and coloured by how far each point moves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -38,6 +38,9 @@ MOST_FACETS, MOST_DOTS = 150_000, 20_000
 MESH_INK, MASS_INK = 14_000, 700
 """The area of all dots of a mesh, and of all masses, in square points."""
 
+MOST_DISTORTION = {True: 0.16, False: 0.4}
+"""Of a solid and of a frame, in cell sizes: how far two points of one cell are moved apart."""
+
 FAINT_BESIDE_TWIST = 1e-3
 """Of the displacement that a rotation would give across the cell."""
 
@@ -69,6 +72,13 @@ class Deformed:
         # A point runs round an ellipse, whose longer half axis this is.
         peaks = np.sqrt(((np.abs(moved) ** 2).sum(axis=2) + np.abs((moved**2).sum(axis=2))) / 2)
         return np.asarray(moved @ self.sketch.view / (max(peaks.max(), self.floor) or 1.0))
+
+    def untangled(self) -> "Deformed":
+        """With a stretch at which no part of a cell is moved through another."""
+        shown = np.ma.masked_array(self.relative.real, ~self.motion.present[..., None].repeat(3, 2))
+        within = float(shown.ptp(axis=1).max())
+        size = MOST_DISTORTION[self.sketch.solid] * np.ptp(self.sketch.points, axis=0).max()
+        return self if within * self.stretch <= size else replace(self, stretch=size / within)
 
     def frame(self, axes: Axes) -> None:
         """The limits, and the form at rest behind it."""

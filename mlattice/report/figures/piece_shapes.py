@@ -101,10 +101,8 @@ class PieceShapes:
         count, cells = len(cells), _with_walls(piece, cells)
         motion = piece_motion(piece, sketch.form, self.drawn, slots, displacements, cells)
         extent = np.ptp(padded(motion.origins), axis=0) + np.ptp(sketch.points, axis=0)
-        stretch = STRETCH * extent.max()
-        if piece.lattice.dimensions > 1:
-            stretch = min(stretch, 0.4 * np.linalg.norm(piece.lattice.vectors, axis=1).min())
-        deformed = Deformed(sketch, motion, stretch, twist_floor(self.drawn, displacements))
+        floor = twist_floor(self.drawn, displacements)
+        deformed = Deformed(sketch, motion, STRETCH * extent.max(), floor).untangled()
         deformed.frame(axes)
         deformed.paint(axes)
         if count < len(kept):
