@@ -8,6 +8,7 @@ import meshio
 import numpy as np
 import pytest
 import scipy.linalg
+import waves
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -17,7 +18,6 @@ import mlattice
 from mlattice.analyses.bands import shapes as choosing
 
 import meshes
-import waves
 from large import design_of
 from support import CONFIGS, invoke, shipped
 
@@ -40,7 +40,7 @@ def assert_waves_of(result, tolerance=1e-10):
 
 
 @pytest.mark.parametrize(
-    "name", ["chain-beta-1.3", "inerter-chain", "cubic-resonant", "beam-period"]
+    "name", ["chain-beta-1.3", "diatomic-chain", "cubic-resonant", "beam-period"]
 )
 def test_by_default_the_shapes_are_the_waves_at_the_gaps_edges(name):
     result = mlattice.bands(shipped(name), shapes=True, points=3)
@@ -63,7 +63,7 @@ def test_a_cores_motion_is_that_of_a_driven_oscillator(q, mass, solver):
 
 @pytest.mark.parametrize("cell", [waves.beam_with_resonator, waves.amplifier])
 def test_beams_and_bars_give_their_waves(cell):
-    assert_waves_of(mlattice.bands(waves.cell_of(cell()), at=[Q, 0], shapes=True, points=2), 1e-9)
+    assert_waves_of(mlattice.bands(waves.cell_of(cell()), at=[Q, 0.5], shapes=True, points=2), 1e-9)
 
 
 def test_a_reduced_solid_gives_the_shapes_of_the_full_solver():
@@ -77,7 +77,9 @@ def test_a_reduced_solid_gives_the_shapes_of_the_full_solver():
 
 def test_the_copies_of_a_multiple_mode_do_not_depend_on_the_solver():
     # A square bar bends alike in y and z. With one band, the second copy is not solved for.
-    design = design_of(meshes.solid(np.eye(3), [6, 2, 2], [meshes.EPOXY], lambda c: np.zeros(len(c), dtype=int)), 1)
+    design = design_of(
+        meshes.solid(np.eye(3), [6, 2, 2], [meshes.EPOXY], lambda c: np.zeros(len(c), dtype=int)), 1
+    )
     options = {"at": [0.1], "shapes": True, "points": 2}
     along = np.array([dof.axis for dof in design.lattice.dofs])
     first, second = mlattice.bands(design, lowest=2, solver="full", **options).shapes
@@ -93,7 +95,9 @@ def test_damped_and_odd_waves_are_those_of_the_quadratic_problem(odd):
     result = mlattice.bands(shipped("odd-chain", {"odd": odd}), at=[Q], shapes=True, points=2)
     stiffness, mass = (matrix.toarray() for matrix in result.design.matrices(Q))
     damping = 0.04 * np.kron([[2 - np.cos(2 * np.pi * Q), -1], [-1, 1]], np.eye(2))
-    first_order = np.block([[0 * mass, np.eye(4)], [-np.linalg.solve(mass, np.c_[stiffness, damping])]])
+    first_order = np.block(
+        [[0 * mass, np.eye(4)], [-np.linalg.solve(mass, np.c_[stiffness, damping])]]
+    )
     roots, vectors = scipy.linalg.eig(first_order)
     chosen = sorted(np.flatnonzero(roots.imag > 0), key=lambda n: abs(roots[n]))
     assert_allclose([shape.frequency for shape in result.shapes], np.abs(roots[chosen]))
@@ -117,7 +121,10 @@ def test_a_lossy_solid_gives_damped_waves_where_asked():
 def test_vtk_has_the_table_s_displacements_and_meets_bloch_s_condition(tmp_path):
     result = strip()
     names = [path.name for path in result.write(tmp_path, plot=False)]
-    assert [n for n in names if "shapes" in n] == ["bands-shapes.csv", *(f"bands-shapes-{n}.vtu" for n in (1, 2, 3, 4))]
+    assert [n for n in names if "shapes" in n] == [
+        "bands-shapes.csv",
+        *(f"bands-shapes-{n}.vtu" for n in (1, 2, 3, 4)),
+    ]
     assert sorted(path.name for path in tmp_path.iterdir()) == sorted(names)
     mesh = meshio.read(tmp_path / "bands-shapes-3.vtu")
     moved = mesh.point_data["displacement_re"] + 1j * mesh.point_data["displacement_im"]
@@ -145,14 +152,18 @@ def test_an_imported_mesh_gets_its_triangles_back(tmp_path):
     mlattice.bands(design, at=[Q], shapes=True, lowest=1, points=2).write(tmp_path, plot=False)
     mesh = meshio.read(tmp_path / "bands-shapes-1.vtu")
     sides = np.diff(mesh.points[mesh.cells_dict["triangle"]], axis=1)
-    assert np.linalg.norm(np.cross(sides[:, 0], sides[:, 1])) / 2 == pytest.approx(0.02**2 / 32**0.5)
+    assert np.linalg.norm(np.cross(sides[:, 0], sides[:, 1])) / 2 == pytest.approx(
+        0.02**2 / 32**0.5
+    )
 
 
 def test_rigid_bars_keep_their_length_in_the_table_of_points():
     result = mlattice.bands(waves.cell_of(waves.amplifier()), at=[Q], shapes=True, points=2)
     table = result.tables["bands-shapes-points"]
     places = np.c_[table["x (length)"], table["y (length)"]]
-    moved = np.transpose([table[f"u{a}_re (relative)"] + 1j * table[f"u{a}_im (relative)"] for a in "xy"])
+    moved = np.transpose(
+        [table[f"u{a}_re (relative)"] + 1j * table[f"u{a}_im (relative)"] for a in "xy"]
+    )
     assert places.tolist() == [[0, 0], [0.5, 0.2], [1, 0]]
     assert_allclose((np.diff(moved, axis=0) * np.diff(places, axis=0)).sum(axis=1), 0, atol=1e-12)
     assert abs(moved[1, 1]) == pytest.approx(np.sin(np.pi * Q) * 0.5 / 0.2 * abs(moved[0, 0]))

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import waves
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.collections import LineCollection
@@ -10,7 +11,6 @@ from numpy.testing import assert_allclose
 import mlattice
 
 import meshes
-import waves
 from large import design_of
 from support import CONFIGS, invoke, shipped
 
@@ -44,11 +44,15 @@ def test_layers_share_energy_as_their_standing_waves_do():
     # Shear waves across two layers. At the zone's edge the lowest is cos(k₁x) in the steel, about
     # its middle, and B sin(k₂x) in the epoxy, about its own. B makes them meet.
     layer = {"rectangle": {"at": [0.5, 0.05], "size": [0.4, 0.1]}, "material": "steel"}
-    cell = waves.disc(vectors=[[1, 0]], thickness=0.1, shape=layer, mesh_size=0.02, motion="out-of-plane")
+    cell = waves.disc(
+        vectors=[[1, 0]], thickness=0.1, shape=layer, mesh_size=0.02, motion="out-of-plane"
+    )
     result = mlattice.bands(waves.cell_of(cell), at=[0.5, 0], points=2, lowest=2)
     edge, centre = result.at
     steel, epoxy = waves.MATERIALS["steel"], waves.MATERIALS["epoxy"]
-    k1, k2 = (edge.frequencies[0] * np.sqrt(2 * m["rho"] * (1 + m["nu"]) / m["E"]) for m in (steel, epoxy))
+    k1, k2 = (
+        edge.frequencies[0] * np.sqrt(2 * m["rho"] * (1 + m["nu"]) / m["E"]) for m in (steel, epoxy)
+    )
     in_steel = steel["rho"] * (0.2 + np.sin(0.4 * k1) / (2 * k1))
     in_epoxy = epoxy["rho"] * (0.3 - np.sin(0.6 * k2) / (2 * k2))
     in_epoxy *= (np.cos(0.2 * k1) / np.sin(0.3 * k2)) ** 2
@@ -64,7 +68,10 @@ def test_layers_share_energy_as_their_standing_waves_do():
 def test_a_resonator_on_a_beam_has_its_own_energy():
     design = waves.cell_of(waves.beam_with_resonator())
     result = mlattice.bands(design, at=[0.3], points=2, shapes=True, colour="microstructure")
-    row, mass = [dof.name for dof in design.lattice.dofs].index("r.y"), result.design.matrices(0.3)[1]
+    row, mass = (
+        [dof.name for dof in design.lattice.dofs].index("r.y"),
+        result.design.matrices(0.3)[1],
+    )
     shapes = [shape.displacements for shape in result.shapes]
     expected = np.array([0.03 * abs(x[row]) ** 2 / (x.conj() @ mass @ x).real for x in shapes])
     (point,) = result.at
@@ -87,7 +94,9 @@ def test_bands_are_coloured_by_the_column(name, colour, column):
     (lines,) = (c for c in figure.axes[0].collections if isinstance(c, LineCollection))
     table, first = result.tables["bands"], result.bands
     frequency = next(values for header, values in table.items() if header.startswith("frequency"))
-    painted = {round(s[0, 1], 12): c for s, c in zip(lines.get_segments(), lines.get_array(), strict=True)}
+    painted = {
+        round(s[0, 1], 12): c for s, c in zip(lines.get_segments(), lines.get_array(), strict=True)
+    }
     for row in range(first, 2 * first):
         assert painted[round(frequency[row], 12)] == table[column][row]
     assert "share" in figure.axes[-1].get_ylabel().lower()

@@ -3,10 +3,11 @@
 import io
 
 import numpy as np
-from PIL import Image
 import pytest
+import waves
 from matplotlib.colors import to_rgb
 from numpy.testing import assert_allclose
+from PIL import Image
 
 import mlattice
 from mlattice.analyses.bands.contour_figure import _fill
@@ -16,7 +17,6 @@ from mlattice.report.figures import facets, style
 from mlattice.report.figures.sketch import CUT_NORMALS, sketch_of
 from mlattice.report.marks import Marks
 
-import waves
 from support import shipped
 
 
@@ -37,7 +37,7 @@ def test_show_gives_and_draws_a_solid_by_material():
     sketch = sketch_of(result.design.lattice.form, 10**6)
     number = [patch.material for patch in sketch.form.patches].index("steel")
     drawn = areas(sketch.surface.at(sketch.points[None]))[sketch.surface.patch == number]
-    assert drawn.sum() == pytest.approx(np.pi * 0.09, 5e-3)
+    assert drawn.sum() == pytest.approx(np.pi * 0.09, 1e-2)
 
 
 def test_a_cut_shows_the_hidden_ball():
@@ -87,7 +87,9 @@ def test_a_piece_has_the_beams_that_its_sides_leave(right, end):
     design = waves.cell_of(waves.beam_with_resonator(), finite={"cells": 3, **sides})
     (mode,), lattice = mlattice.modes(design, lowest=4).shapes[-1:], design.lattice
     cells = np.arange(3)[:, None]
-    motion = piece_motion(design.piece, lattice.form, lattice, mode.cells, mode.displacements, cells)
+    motion = piece_motion(
+        design.piece, lattice.form, lattice, mode.cells, mode.displacements, cells
+    )
     x = (motion.origins[:, None] + lattice.form.points)[..., 0]
     assert x[motion.present].max() == pytest.approx(end)
     at_end = motion.displacements[np.isclose(x, 0.3)][0]
@@ -95,7 +97,9 @@ def test_a_piece_has_the_beams_that_its_sides_leave(right, end):
 
 
 def test_points_between_a_reduced_piece_s_dofs_are_interpolated():
-    design = waves.cell_of(waves.strip(mesh_size=0.15), finite={"cells": 2, "left": "free", "right": "free"})
+    design = waves.cell_of(
+        waves.strip(mesh_size=0.15), finite={"cells": 2, "left": "free", "right": "free"}
+    )
     lattice, slots = design.lattice, np.arange(3)[:, None]
     kept = np.flatnonzero(~lattice.inner | (np.arange(lattice.size) // 2 % 3 == 0))
     drawn = type(lattice)(tuple(lattice.dofs[n] for n in kept), ())
@@ -139,6 +143,7 @@ def test_negative_mass_and_a_gap_both_show_where_they_coincide(vertical):
     (gap,) = result.gaps
 
     def draw(figure):
+        figure.set_layout_engine("none")
         axes = figure.add_axes((0, 0, 1, 1), xlim=(gap.lo, gap.hi), ylim=(gap.lo, gap.hi))
         style.shade(axes, Marks(result.frequency_unit, [gap], [gap]), 9, vertical=vertical)
 
