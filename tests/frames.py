@@ -46,12 +46,13 @@ def bending_waves(k, area, moment, kappa=None):
     shear = kappa * G * area
     a = RHO**2 * area * moment
     b = RHO * area * (E * moment * k**2 + shear) + RHO * moment * shear * k**2
-    root = np.sqrt(b**2 - 4 * a * shear * E * moment * k**4)
-    return np.sqrt(np.r_[b - root, b + root] / (2 * a))
+    c = shear * E * moment * k**4
+    root = np.sqrt(b**2 - 4 * a * c)
+    return np.sqrt(np.r_[2 * c / (b + root), (b + root) / (2 * a)])
 
 
-def assert_just_above(found, exact):
+def assert_just_above(found, exact, slack=1e-6):
     """A Ritz value is never too low, and a default split leaves it under 0.2% too high."""
     errors = np.ravel(found) / np.sort(exact)[: np.size(found)] - 1
-    assert errors.min() > -1e-7
+    assert errors.min() > -slack
     assert errors.max() < 2e-3

@@ -50,6 +50,10 @@ def followers_of(
         for number in pending:
             row = _substituted(constraints[number], followers)
             if pivot := _pivot(lattice, row):
+                # An outer DOF is the pivot only if the inner ones are too slight to count. They
+                # are dropped, or its springs would join the inner DOFs of two cells.
+                is_outer = not lattice.inner[pivot[0]]
+                row = {at: c for at, c in row.items() if not (is_outer and lattice.inner[at[0]])}
                 _eliminate(row, pivot, followers)
             elif row:
                 waiting.append(number)  # a later constraint may yet hold one of its DOFs

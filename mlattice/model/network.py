@@ -140,12 +140,8 @@ def on_free_dofs(cell: Structure, whole: Lattice) -> tuple[Lattice, list[str]]:
     if lattice.inner.all():
         # Every outer node is a support, so what is left is the structure itself.
         lattice = replace(lattice, dofs=tuple(replace(dof, inner=False) for dof in lattice.dofs))
-    elements = tuple(
-        replace(element, macro=False) if lattice.inner[element.dofs].any() else element
-        for element in lattice.elements
-    )
     names = [whole.dofs[dof].name for dof in sorted(followers.keys() - left_out)]
-    return replace(lattice, elements=elements), names
+    return lattice, names
 
 
 def beam_tag(name: str, kind: Kind) -> str:

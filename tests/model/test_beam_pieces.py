@@ -31,7 +31,7 @@ TRUSS = {
 
 
 def typed_out(cell, counts, fixed):
-    """The piece as a lone frame. A severed beam ends on a support if it crosses fixed sides only."""
+    """The piece as a lone frame. A beam that crosses fixed sides only ends on a support."""
     nodes, beams = {}, []
     given = {node["name"]: node for node in cell["node"]}
     for index, table in itertools.product(

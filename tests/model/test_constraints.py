@@ -71,7 +71,7 @@ def test_bars_amplify_inertia(height):
     assert mlattice.show(design).total_mass == pytest.approx(1.3)
 
 
-@settings(max_examples=15, deadline=None, derandomize=True)
+@settings(max_examples=15)
 @given(st.integers(0, 10**6), st.sampled_from([2, 3]), st.integers(1, 3))
 def test_bars_are_the_limit_of_stiff_springs(seed, dimensions, bars):
     rng = np.random.default_rng(seed)

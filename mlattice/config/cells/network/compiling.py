@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from mlattice.config.cells.built import Built, Sources, require_size
 from mlattice.config.cells.network.parts import Parts
 from mlattice.config.problems import brief, fault, plural
@@ -99,8 +97,6 @@ def _lattice(
     if not lattice.size:
         fix = "free a DOF, or split a beam into more elements" if cell.beams else "free a DOF"
         raise fault(("cell",), "cannot move: every DOF is fixed, or held by rigid bars", fix)
-    if followers:
-        _require_own_microstructure(lattice)
     return lattice, followers
 
 
@@ -119,16 +115,6 @@ def _require_room(cell: Structure, splits: Sequence[Split], most: int) -> None:
             if name in cell.by_name:
                 cause = f"has a node {brief(name)}, and so is a node along a beam called"
                 raise fault(("cell", "node"), cause, "rename it")
-
-
-def _require_own_microstructure(lattice: Lattice) -> None:
-    """M_eff condenses each cell's inner DOFs apart from all others'."""
-    for element in lattice.elements:
-        inner = lattice.inner[element.dofs]
-        if element.matrices and len(np.unique(element.offsets[inner], axis=0)) > 1:
-            node = brief(lattice.dofs[element.dofs[inner][0]].node)
-            cause = f"has rigid bars that join the inner node {node} to inner nodes of another cell"
-            raise fault(("cell", "spring"), cause, "make that node outer")
 
 
 def _bar_notes(followers: list[str]) -> list[str]:
