@@ -8,7 +8,8 @@ Quadratic elements do not lock at ν = 0.47. Nearer to ½ they would, so whateve
 that acts on each element's mean dilatation alone (Nagtegaal, Parks and Rice).
 """
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -35,10 +36,38 @@ MOST_POINTWISE = 20
 QUADRATURE_ORDER = {2: 4, 3: 5}
 """The mass of a straight element is of degree 4. In 3D that rule has a negative weight."""
 
-ENTRIES_OF_BASIS = 200
+ENTRIES_OF_BASIS = {2: 40, 3: 200}
 """A scale for the numbers that scikit-fem holds for each element, so that batches stay small."""
 
 _MESHES = {2: skfem.MeshTri2, 3: skfem.MeshTet2}
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """The matrices of one material. In 2D they are for a unit thickness."""
+
+    pointwise: Sparse
+    """K, with λ held to MOST_POINTWISE times μ."""
+    mass: Sparse
+    swelling: Sparse
+    """B, with a row for each element's change in volume. It has none unless λ is held."""
+    pressures: Sparse
+    """C, which gives the rest of λ times each of those elements' mean dilatation."""
+
+    @property
+    def stiffness(self) -> Sparse:
+        """K in whole, with BᵀC."""
+        whole = self.pointwise + self.swelling.T @ self.pressures
+        return ((whole + whole.T) / 2).tocsr()
+
+    @classmethod
+    def of_all(cls, parts: Iterable["Part"]) -> "Part":
+        """Their sum."""
+        pointwise, mass, swelling, pressures = zip(
+            *((p.pointwise, p.mass, p.swelling, p.pressures) for p in parts), strict=True
+        )
+        stacked = (sparse.vstack(rows, format="csr") for rows in (swelling, pressures))
+        return cls(sum(pointwise[1:], pointwise[0]), sum(mass[1:], mass[0]), *stacked)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,80 +88,67 @@ class Solid:
         """The rows."""
         return len(self.mesh.points) * len(self.directions)
 
-    def matrices(self) -> dict[Material, tuple[Sparse, Sparse]]:
-        """K and M of each material that is present. In 2D they are for a unit thickness."""
+    def parts(self) -> dict[Material, Part]:
+        """Those of the materials that are present."""
         found = {}
         for number in np.unique(self.mesh.materials).tolist():
             elements, material = (
                 self.mesh.elements[self.mesh.materials == number],
                 self.materials[number],
             )
-            batches = chunks(len(elements), ENTRIES_OF_BASIS)
-            parts = [self._of_elements(elements[batch], material) for batch in batches]
-            stiffness, mass = (sum(terms[1:], terms[0]) for terms in zip(*parts, strict=True))
-            found[material] = ((stiffness + stiffness.T) / 2).tocsr(), ((mass + mass.T) / 2).tocsr()
+            batches = chunks(len(elements), ENTRIES_OF_BASIS[self.mesh.dimensions])
+            found[material] = Part.of_all(self._part(elements[b], material) for b in batches)
         return found
 
-    def _of_elements(self, elements: Array, material: Material) -> tuple[Sparse, Sparse]:
-        """K and M of some elements of one material."""
-        integrals, axes = _Integrals(self.mesh.points, elements), range(self.mesh.dimensions)
-        shear, count = material.shear, len(self.directions)
-        mass = sparse.kron(material.density * integrals.values(), sparse.eye_array(count), "csr")
-        slopes = {(a, b): integrals.slopes(a, b) for a in axes for b in axes if a <= b}
-        slopes |= {(b, a): matrix.T for (a, b), matrix in slopes.items()}
-        laplacian = sum(slopes[a, a] for a in axes)
-        if self.motion == "out-of-plane":
-            return shear * laplacian, mass
-        lame = material.lame
+    def _part(self, elements: Array, material: Material) -> Part:
+        """That of some elements of one material."""
+        basis, count = _basis(self.mesh.points, elements), len(self.directions)
+        rows = count * elements[:, :, None] + np.arange(count)
+        values = material.density * _by_element(basis, lambda u, v, _: u * v)
+        mass = sum(self._summed(rows[..., way], values) for way in range(count))
+        slopes, shear = _slope_products(basis), material.shear
+        stiffness = shear * np.einsum("eicjc,ab->eiajb", slopes, np.eye(count))
+        lame = 0.0 if self.motion == "out-of-plane" else material.lame
         if self.motion == "plane-stress":
             lame *= 2 * shear / (lame + 2 * shear)
-        pointwise = min(lame, MOST_POINTWISE * shear)
-        blocks = {(a, b): pointwise * slopes[a, b] + shear * slopes[b, a] for a, b in slopes}
-        if lame > pointwise:
-            means = [integrals.mean_slopes(a) for a in axes]
-            blocks = {
-                (a, b): block + (lame - pointwise) * (means[a].T @ means[b])
-                for (a, b), block in blocks.items()
-            }
-        stiffness = sparse.kron(shear * laplacian, sparse.eye_array(count), "csr")
-        for (a, b), block in blocks.items():
-            stiffness += sparse.kron(
-                block, sparse.coo_array(([1.0], ([a], [b])), (count,) * 2), "csr"
-            )
-        return stiffness, mass
+        held, rows = min(lame, MOST_POINTWISE * shear), rows.reshape(len(rows), -1)
+        if self.motion != "out-of-plane":
+            stiffness += held * slopes + shear * slopes.swapaxes(2, 4)
+        swelling = pressures = sparse.csr_array((0, self.size))
+        if held < lame:
+            sums = np.array([(field.grad * basis.dx).sum(axis=2) for (field,) in basis.basis])
+            places = np.repeat(np.arange(len(rows)), rows.shape[1]), rows.ravel()
+            entries = sums.transpose(2, 0, 1).ravel()
+            swelling = sparse.csr_array((entries, places), (len(rows), self.size))
+            pressures = sparse.diags_array((lame - held) / basis.dx.sum(axis=1)) @ swelling
+        return Part(self._summed(rows, stiffness), mass, swelling, pressures)
+
+    def _summed(self, rows: Array, matrices: Array) -> Sparse:
+        """The elements' matrices, each added at its rows."""
+        down, across = np.broadcast_arrays(rows[:, :, None], rows[:, None, :])
+        return sparse.csr_array(
+            (matrices.ravel(), (down.ravel(), across.ravel())), (self.size,) * 2
+        )
 
 
-class _Integrals:
-    """Of the scalar shape functions N over some elements, with a row for every point."""
+def _basis(points: Array, elements: Array) -> Any:
+    """The scalar shape functions N at the quadrature points, in the order of the nodes."""
+    used, local = np.unique(elements, return_inverse=True)
+    nodes = np.ascontiguousarray(local.reshape(elements.shape).T)
+    mesh = _MESHES[points.shape[1]](np.ascontiguousarray(points[used].T), nodes)
+    return skfem.Basis(mesh, mesh.elem(), intorder=QUADRATURE_ORDER[points.shape[1]])
 
-    def __init__(self, points: Array, elements: Array) -> None:
-        used, local = np.unique(elements, return_inverse=True)
-        dimensions = points.shape[1]
-        nodes = np.ascontiguousarray(local.reshape(elements.shape).T)
-        mesh = _MESHES[dimensions](np.ascontiguousarray(points[used].T), nodes)
-        self._basis = skfem.Basis(mesh, mesh.elem(), intorder=QUADRATURE_ORDER[dimensions])
-        # scikit-fem numbers the nodes its own way.
-        numbers = np.empty(len(used), dtype=int)
-        numbers[self._basis.element_dofs] = elements.T
-        self._renumbered = sparse.eye_array(len(points), format="csr")[numbers]
 
-    def values(self) -> Sparse:
-        """∫ N N."""
-        return self._assembled(lambda u, v, _: u * v)
+def _slope_products(basis: Any) -> Array:
+    """∫ ∂N_i/∂x_a ∂N_j/∂x_b, over (element, i, a, j, b)."""
+    count = basis.mesh.dim()
+    products = np.empty((basis.nelems, basis.Nbfun, count, basis.Nbfun, count))
+    for a, b in itertools.combinations_with_replacement(range(count), 2):
+        one = _by_element(basis, lambda u, v, _, a=a, b=b: u.grad[a] * v.grad[b])
+        products[:, :, a, :, b], products[:, :, b, :, a] = one, one.swapaxes(1, 2)
+    return products
 
-    def slopes(self, first: int, second: int) -> Sparse:
-        """∫ ∂N/∂x_first ∂N/∂x_second, with the first in the rows."""
-        return self._assembled(lambda u, v, _: v.grad[first] * u.grad[second])
 
-    def mean_slopes(self, axis: int) -> Sparse:
-        """∫ ∂N/∂x over each element, divided by the root of its volume."""
-        constant = skfem.ElementTriP0 if self._basis.mesh.dim() == 2 else skfem.ElementTetP0
-        form = skfem.BilinearForm(lambda u, v, _: v * u.grad[axis])
-        slopes = form.assemble(self._basis, self._basis.with_element(constant()))
-        weights = sparse.diags_array(self._basis.dx.sum(axis=1) ** -0.5)
-        return weights @ sparse.csr_array(slopes) @ self._renumbered
-
-    def _assembled(self, integrand: Any) -> Sparse:
-        """A bilinear form's matrix."""
-        matrix = sparse.csr_array(skfem.BilinearForm(integrand).assemble(self._basis))
-        return (self._renumbered.T @ matrix @ self._renumbered).tocsr()
+def _by_element(basis: Any, integrand: Any) -> Array:
+    """A bilinear form's matrix of each element, with u in its rows and v in its columns."""
+    return np.asarray(skfem.BilinearForm(integrand).elemental(basis).tolocal())

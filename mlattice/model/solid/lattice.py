@@ -9,7 +9,7 @@ from mlattice.model.form import Form, Patch
 from mlattice.model.lattice import Dof, Lattice, material_tag
 from mlattice.model.matrix_cell import Pairing, element_period, matrix_cell
 from mlattice.model.network import AXES
-from mlattice.model.solid.elasticity import Solid
+from mlattice.model.solid.elasticity import Part, Solid
 from mlattice.model.solid.simplices import KINDS
 from mlattice.model.terms import Kind
 from mlattice.numerics.arrays import Array
@@ -21,34 +21,37 @@ ASSEMBLY_ROUNDOFF = 3e-14
 
 def solid_lattice(solid: Solid, vectors: Array, partners: Pairing) -> Lattice:
     """`partners` pairs the mesh's points. Each material's mass is an element of its own."""
-    by_material, pairing = solid.matrices(), partners.repeated(len(solid.directions))
-    terms: dict[Kind, Matrix] = {
-        "stiffness": sum(stiffness for stiffness, _ in by_material.values()),
-        "mass": sum(mass for _, mass in by_material.values()),
-    }
-    if lossy := [m.loss_factor * pair[0] for m, pair in by_material.items() if m.loss_factor]:
+    parts, pairing = solid.parts(), partners.repeated(len(solid.directions))
+    whole = Part.of_all(parts.values())
+    terms: dict[Kind, Matrix] = {"stiffness": whole.stiffness, "mass": whole.mass}
+    if lossy := [m.loss_factor * part.stiffness for m, part in parts.items() if m.loss_factor]:
         terms["loss"] = sum(lossy)
     homes = solid.mesh.points - partners.offsets @ vectors
+    inside = (~partners.shared & bool(len(vectors))).tolist()
     dofs = [
-        Dof(f"{number}.{way}", str(number), way, position=tuple(place), axis=way)
-        for number, place in enumerate(homes.tolist(), start=1)
+        Dof(f"{number}.{way}", str(number), way, inner, position=tuple(place), axis=way)
+        for number, (place, inner) in enumerate(zip(homes.tolist(), inside, strict=True), start=1)
         for way in solid.directions
     ]
     if len(vectors):
         lattice = element_period(terms, dofs, pairing, vectors, split=False)
     else:
         lattice = matrix_cell(terms, dofs, None, split=False)
-    whole, springs = lattice.elements
+    inertia, springs = lattice.elements
     masses = [
-        replace(whole, tags=whole.tags | {material_tag(m.name)}, matrices={"mass": stored(mass)})
-        for m, (_, mass) in by_material.items()
+        replace(
+            inertia,
+            tags=inertia.tags | {material_tag(m.name)},
+            matrices={"mass": stored(part.mass)},
+        )
+        for m, part in parts.items()
     ]
     return replace(
         lattice,
         elements=(*masses, springs),
         roundoff=ASSEMBLY_ROUNDOFF,
         meshed=True,
-        form=_form(solid, whole.dofs, whole.offsets),
+        form=_form(solid, springs.dofs, springs.offsets),
     )
 
 

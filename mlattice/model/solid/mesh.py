@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from mlattice.model.matrix_cell import Pairing
+from mlattice.model.partners import pair_places
 from mlattice.model.solid.simplices import (
     CHILDREN,
     EDGES,
@@ -20,6 +22,9 @@ from mlattice.numerics.arrays import Array, Sparse
 INWARD = 0.1
 """An element is tested this share of the way from each node to its centre. At a cusp, where two
 curves touch, it rightly has no width at the node itself."""
+
+PARTNERS_MISS = 1e-7
+"""Of the cell's size: the mesher's partners are this near."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,14 +70,14 @@ class SolidMesh:
         """Each element's area or volume, by Hammer's rule. Negative if it is inside out."""
         count = self.dimensions + 1
         inward = 1 - 1 / np.sqrt(count + 1)
-        jacobians = self._jacobians((1 - inward) * np.eye(count) + inward / count)
-        return np.asarray(jacobians.mean(axis=1) / math.factorial(self.dimensions))
+        scales = np.linalg.det(self.jacobians((1 - inward) * np.eye(count) + inward / count))
+        return np.asarray(scales.mean(axis=1) / math.factorial(self.dimensions))
 
     @property
     def folded(self) -> Array:
         """A mask of the elements that are flat, or that a curved edge turns partly inside out."""
         places = (1 - INWARD) * node_places(self.dimensions) + INWARD / (self.dimensions + 1)
-        return np.asarray((self._jacobians(places) <= 0).any(axis=1))
+        return np.asarray((np.linalg.det(self.jacobians(places)) <= 0).any(axis=1))
 
     def halved(self) -> tuple["SolidMesh", Sparse]:
         """The same body in elements of half the size, and the matrix that interpolates onto them.
@@ -97,10 +102,14 @@ class SolidMesh:
         materials = np.repeat(self.materials, len(children))
         return SolidMesh.of(onto @ self.points, elements, materials), onto
 
-    def _jacobians(self, places: Array) -> Array:
-        """det ∂x/∂ξ of each element at barycentric places."""
+    def jacobians(self, places: Array) -> Array:
+        """∂x/∂ξ at barycentric places, shape (elements, places, x, ξ)."""
         nodes = self.points[self.elements] - self.points[self.elements[:, :1]]
-        return np.asarray(np.linalg.det(nodes.transpose(0, 2, 1)[:, None] @ shape_slopes(places)))
+        return np.asarray(nodes.transpose(0, 2, 1)[:, None] @ shape_slopes(places))
+
+    def partners(self, vectors: Array) -> Pairing:
+        """Those of its points, if it was made periodic to round-off."""
+        return pair_places(self.points, vectors, PARTNERS_MISS * np.ptp(self.points, axis=0).max())
 
 
 def edge_keys(ends: Array, points: int) -> Array:

@@ -18,11 +18,9 @@ from mlattice.model.solid.mesh import SolidMesh
 MOST_SECONDS = 300
 """Netgen makes the largest mesh that is allowed in about a minute."""
 
-MOST_ATTEMPTS = 5
-"""Each halves the elements that their curved edges turned inside out."""
+MOST_ATTEMPTS, SHRINKAGE = 6, 3
+"""Each shrinks the elements that their curved edges turned inside out, by the second number."""
 
-PARTNERS_MISS = 1e-7
-"""Of the cell's size: the mesher's partners are this near."""
 
 SAME_VOLUME = 0.01
 """Curved elements have the drawing's volume to far better than this, unless some are missing."""
@@ -37,7 +35,11 @@ def mesh_drawing(job: Job) -> SolidMesh:
             if abs(mesh.volumes.sum() / made.volume - 1) > SAME_VOLUME:
                 raise Failure("failed")
             return mesh
-        nodes, sizes = mesh.points[mesh.elements[folded]], mesh.longest_edges[folded] / 2
+        # Its neighbours are likely to fold next, as along a thin coat.
+        near = np.isin(mesh.corners, mesh.corners[folded]).any(axis=1)
+        near &= np.isin(mesh.materials, mesh.materials[folded])
+        nodes = mesh.points[mesh.elements[near]]
+        sizes = np.minimum(mesh.longest_edges[near], mesh.longest_edges[folded].max()) / SHRINKAGE
         finer = np.c_[np.vstack(list(nodes)), np.repeat(sizes, nodes.shape[1])]
         job = replace(job, local=np.vstack([job.local, finer]))
     raise Failure("sliver", tuple(mesh.centres[folded][0].tolist()))

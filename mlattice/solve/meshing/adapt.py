@@ -14,6 +14,7 @@ import numpy as np
 from mlattice.model.material import Material
 from mlattice.model.resolution import MESH_ERROR, Demand
 from mlattice.model.solid.elasticity import Motion, Solid
+from mlattice.model.solid.grading import graded
 from mlattice.model.solid.job import Job
 from mlattice.model.solid.mesh import SolidMesh
 from mlattice.model.solid.shapes import Drawing
@@ -22,18 +23,18 @@ from mlattice.numerics.arrays import Array
 from mlattice.progress import advance, listening
 from mlattice.solve.meshing.estimate import ErrorMap, estimate_errors
 
-SEEN_SHARE = 0.5
-"""Of the true error: the least that halving the elements removes, as at the tip of a crack."""
-
 AIM = 0.6
 """A round aims at this share of the error that is allowed, so that one round mostly does."""
 
 MOST_ROUNDS = 7
 
-MOST_SHRINKAGE = 3
+MOST_SHRINKAGE = 4
 """In one round. A coarse element cannot tell where within it the error lies."""
 
 ORDER = 4
+
+OVERSIZE = 1.2
+"""Measured: Netgen's elements are this much larger than the size that it is given at points."""
 
 FIRST_SIZE = 0.3
 """Of the cell: the largest element of any mesh."""
@@ -49,8 +50,12 @@ SIZE_STEPS = 8
 """Local sizes are rounded to so many steps for each doubling. Round-off in the estimate, which
 differs from machine to machine, then leaves the mesh alone."""
 
-MOST_DOFS = {2: 200_000, 3: 45_000}
-"""Of a default mesh, by dimension. Its estimate needs a mesh of 4 or 8 times as many."""
+MOST_JUDGED, MOST_DOFS = {2: 150_000, 3: 40_000}, {2: 400_000, 3: 120_000}
+"""DOFs, by dimension. The error of a mesh up to the first number is estimated, on one with 4 or 8
+times as many. That of a larger one is foretold from the mesh before it."""
+
+FIT_TO_FORETELL = 0.3
+"""A mesh with under this share of MOST_JUDGED is too coarse to foretell from."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +65,7 @@ class Adapted:
     mesh: SolidMesh
     job: Job
     error: float
+    foretold: bool = False
 
 
 def even_job(drawing: Drawing, sizes: Sequence[float]) -> Job:
@@ -83,35 +89,45 @@ def adapted_mesh(
 ) -> Adapted:
     """Right to MESH_ERROR, unless that takes too many DOFs or rounds."""
     vectors, dimensions = job.drawing.lattice_vectors, job.drawing.coordinates
+    foretold = np.inf
     for number in range(MOST_ROUNDS):
         advance("meshing", number, MOST_ROUNDS)
-        solid = Solid(mesher(job), materials, motion)
+        plain = mesher(job)
+        mesh, parents = graded(plain, vectors)
+        solid = Solid(mesh, materials, motion)
+        if solid.size > MOST_JUDGED[dimensions]:
+            return Adapted(mesh, job, foretold, foretold=True)
         with listening(None):
             errors = estimate_errors(solid, vectors, demand)
-        found = Adapted(solid.mesh, job, errors.worst / SEEN_SHARE)
-        room = MOST_DOFS[dimensions] / solid.size
-        if found.error <= MESH_ERROR or room < 1 / AIM:
+        found = Adapted(mesh, job, errors.worst)
+        if found.error <= MESH_ERROR:
             break
-        shrinkage = _shrinkage(errors, dimensions, room)
-        job = replace(job, local=np.vstack([job.local, _local_sizes(solid.mesh, shrinkage)]))
+        shares = np.zeros((len(plain.elements), errors.shares.shape[1]))
+        np.add.at(shares, parents, errors.shares)
+        is_fit = solid.size > FIT_TO_FORETELL * MOST_JUDGED[dimensions]
+        most = MOST_DOFS[dimensions] if is_fit else AIM * MOST_JUDGED[dimensions]
+        shrinkage, foretold = _shrinkage(
+            shares, np.bincount(parents), dimensions, most / solid.size
+        )
+        job = replace(job, local=np.vstack([job.local, _local_sizes(plain, shrinkage)]))
     return found
 
 
-def _shrinkage(errors: ErrorMap, dimensions: int, room: float) -> Array:
-    """How many times smaller each element is to be, with at most `room` times as many in all."""
-    excess = errors.shares.max(axis=1) ** (1 / (ORDER + dimensions))
-    excess /= excess.max()
-    shrinkage = np.ones(len(excess))
+def _shrinkage(shares: Array, costs: Array, dimensions: int, room: float) -> tuple[Array, float]:
+    """How many times smaller each element is to be, and the error that this should leave.
+
+    Grading makes `costs` elements of each. There may be `room` times as many in all.
+    """
+    excess = (shares.max(axis=1) / costs) ** (1 / (ORDER + dimensions))
+    shrinkage, error = np.ones(len(excess)), np.inf
     for scale in 2 ** (np.arange(1, 6 * SIZE_STEPS) / SIZE_STEPS):
-        further = np.clip(scale * excess, 1, MOST_SHRINKAGE)
-        if (further**dimensions).mean() > AIM * room and (shrinkage > 1).any():
+        further = np.clip(scale * excess / excess.max(), 1, MOST_SHRINKAGE)
+        if np.average(further**dimensions, weights=costs) > room and error < np.inf:
             break
-        shrinkage = further
-        if ErrorMap(errors.shares / shrinkage[:, None] ** ORDER).worst < (
-            AIM * SEEN_SHARE * MESH_ERROR
-        ):
+        shrinkage, error = further, ErrorMap(shares / further[:, None] ** ORDER).worst
+        if error < AIM * MESH_ERROR:
             break
-    return shrinkage
+    return shrinkage, error
 
 
 def _local_sizes(mesh: SolidMesh, shrinkage: Array) -> Array:
@@ -119,7 +135,7 @@ def _local_sizes(mesh: SolidMesh, shrinkage: Array) -> Array:
     chosen, dimensions = shrinkage > 1, mesh.dimensions
     # The edge of the regular simplex of the same volume.
     regular = math.sqrt(dimensions + 1) / math.factorial(dimensions) / 2 ** (dimensions / 2)
-    sizes = (mesh.volumes[chosen] / regular) ** (1 / dimensions) / shrinkage[chosen]
+    sizes = (mesh.volumes[chosen] / regular) ** (1 / dimensions) / shrinkage[chosen] / OVERSIZE
     sizes = 2 ** (np.round(SIZE_STEPS * np.log2(sizes)) / SIZE_STEPS)
     places = mesh.points[mesh.elements[chosen][:, CHILDREN[dimensions]]].mean(axis=2)
     return np.asarray(np.c_[places.reshape(-1, dimensions), np.repeat(sizes, places.shape[1])])

@@ -11,20 +11,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from mlattice.model.matrix_cell import Pairing
-from mlattice.model.partners import pair_places
 from mlattice.model.resolution import Demand
-from mlattice.model.solid.elasticity import Solid
-from mlattice.model.solid.meshing import PARTNERS_MISS
+from mlattice.model.solid.elasticity import Part, Solid
 from mlattice.numerics.arrays import Array, Sparse, unit_scaling
 from mlattice.numerics.dissection import Dissection, dissect
 from mlattice.numerics.factor import Solve
 from mlattice.numerics.frontal import condensed
-from mlattice.numerics.tolerances import CLEAR_OF_ZERO, ROUNDOFF, TINY
+from mlattice.numerics.tolerances import ROUNDOFF, TINY
 from mlattice.solve.softest import softest_modes
 
-SPARE_MODES = 1
-"""Judged above the bands that are wanted, since between these wavevectors those rise higher."""
+SEEN_SHARE = 0.65
+"""Of the true error: the least that the estimate was measured to find, beside sharp corners."""
+
+
+SPARE = 3
+"""So many modes above those wanted are judged too. One that is far too high may belong below."""
 
 SUBSPACE, STEPS = 2, 4
 """Vectors for each mode, and steps of subspace iteration. A mode need only be roughly right."""
@@ -32,8 +33,8 @@ SUBSPACE, STEPS = 2, 4
 GRADIENT_STEPS = 10
 """These find about nine tenths of the energy, in rubber too."""
 
-CLEAR_OF_RIGID = 100
-"""The shift is so many times the least at which K + σM can be factored."""
+CLEAR_OF_RIGID = 1e4
+"""The shift is so many round-offs of a rigid mode's ω², so that K + σM can be factored."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,30 +53,39 @@ def estimate_errors(solid: Solid, vectors: Array, demand: Demand) -> ErrorMap:
     """Of the lowest bands, and of all the waves below the demand's ω²."""
     halved, onto = solid.mesh.halved()
     coarse, fine = _Level(solid, vectors), _Level(replace(solid, mesh=halved), vectors)
-    count, shares = len(solid.directions), []
-    onto = sparse.kron(onto, sparse.eye_array(count), "csr")[fine.pairing.own]
-    shift = CLEAR_OF_RIGID * CLEAR_OF_ZERO * ROUNDOFF * coarse.gross_omega2
+    onto = sparse.kron(onto, sparse.eye_array(len(solid.directions)), "csr")
+    gross_omega2 = coarse.whole.pointwise.trace() / coarse.whole.mass.trace()
+    shift, children = CLEAR_OF_RIGID * ROUNDOFF * gross_omega2, 2**solid.mesh.dimensions
+    tie = coarse.tie(1)
+    pattern = (tie.T @ abs(coarse.whole.stiffness) @ tie).tocsr()
+    plan, shares = (
+        dissect(pattern + coarse.tied(abs(coarse.whole.mass), 1), np.zeros(0, dtype=int)),
+        [],
+    )
     for sign in (1, -1) if len(vectors) else (1,):
-        stiffness, mass = coarse.tied(sign)
-        plan = dissect(abs(stiffness), np.zeros(0, dtype=int))
+        stiffness, mass = (
+            coarse.tied(m, sign) for m in (coarse.whole.stiffness, coarse.whole.mass)
+        )
+        solve = _factors(stiffness + shift * mass, stiffness, plan)[0]
         wanted = demand.bands
         if demand.omega2:
             wanted = max(wanted, _factors(stiffness - demand.omega2 * mass, stiffness, plan)[1] + 1)
-        solve, wanted = _factors(stiffness + shift * mass, stiffness, plan)[0], wanted + SPARE_MODES
-        modes = softest_modes(stiffness, mass, shift, SUBSPACE * wanted + 4, STEPS, solve)
-        modes = modes.only((np.arange(len(modes.values)) < wanted) & (modes.values > shift))
-        lift = (fine.own_signs(sign) @ onto @ coarse.tie(sign)).tocsr()
-        fine_stiffness, fine_mass = fine.tied(sign)
-        fine_shifted, loads = (
-            fine_stiffness + shift * fine_mass,
-            modes.vectors * (modes.values + shift),
-        )
-        residuals = fine_mass @ (lift @ loads) - fine_shifted @ (lift @ solve(mass @ loads))
-        work = residuals * _deflections(fine_shifted, residuals, lift, solve)
+        modes = softest_modes(stiffness, mass, shift, SUBSPACE * (wanted + SPARE), STEPS, solve)
+        last = modes.values[:wanted][-1]
+        modes = modes.only((np.arange(len(modes.values)) < wanted + SPARE) & (modes.values > shift))
+        # One more step gives motions that balance their loads exactly on the coarse mesh.
+        loads = modes.vectors * (modes.values + shift)
+        loads, motions = (coarse.tie(sign) @ each for each in (loads, solve(mass @ loads)))
+        shifted, tie = fine.whole.pointwise + shift * fine.whole.mass, fine.tie(sign)
+        pressures = np.repeat(coarse.whole.pressures @ motions, children, axis=0)
+        forces = shifted @ (onto @ motions) + fine.whole.swelling.T @ pressures
+        residuals = tie.T @ (fine.whole.mass @ (onto @ loads) - forces)
+        lift = (tie[fine.pairing.own] @ onto[fine.pairing.own] @ coarse.tie(sign)).tocsr()
+        work = residuals * _deflections(fine.tied(shifted, sign), residuals, lift, solve)
+        local = fine.by_element(np.abs(work)).reshape(-1, children, work.shape[1]).sum(axis=1)
         errors = np.abs(work.sum(axis=0)) / (2 * modes.values)
-        local = fine.by_element(np.abs(work)).reshape(len(solid.mesh.elements), -1, len(errors))
-        local = local.sum(axis=1)
-        shares.append(errors * local / (local.sum(axis=0) + TINY))
+        matters = modes.values * (1 - 2 * errors / SEEN_SHARE) <= last
+        shares.append((errors * local / (local.sum(axis=0) + TINY))[:, matters] / SEEN_SHARE)
     return ErrorMap(np.hstack(shares))
 
 
@@ -83,28 +93,20 @@ class _Level:
     """One mesh, as the lattice of a wave that repeats or alternates from cell to cell."""
 
     def __init__(self, solid: Solid, vectors: Array) -> None:
-        points, self._solid = solid.mesh.points, solid
-        partners = pair_places(points, vectors, PARTNERS_MISS * np.ptp(points, axis=0).max())
-        self.pairing: Pairing = partners.repeated(len(solid.directions))
+        partners, self._solid = solid.mesh.partners(vectors), solid
+        self.pairing = partners.repeated(len(solid.directions))
         self._columns = np.cumsum(self.pairing.own)[self.pairing.masters] - 1
-        stiffnesses, masses = zip(*solid.matrices().values(), strict=True)
-        self._terms: tuple[Sparse, Sparse] = sum(stiffnesses), sum(masses)
-        self.gross_omega2 = float(self._terms[0].trace() / self._terms[1].trace())
+        self.whole = Part.of_all(solid.parts().values())
 
     def tie(self, sign: int) -> Sparse:
         """P, which gives every row from the DOFs. The wave changes by `sign` along each vector."""
         signs = float(sign) ** self.pairing.offsets.sum(axis=1)
         return sparse.csr_array((signs, (np.arange(len(signs)), self._columns)))
 
-    def own_signs(self, sign: int) -> Sparse:
-        """The rows of P that are the masters', which give the DOFs back."""
-        return self.tie(sign)[self.pairing.own]
-
-    def tied(self, sign: int) -> tuple[Sparse, Sparse]:
-        """PᵀKP and PᵀMP."""
+    def tied(self, matrix: Sparse, sign: int) -> Sparse:
+        """PᵀAP."""
         tie = self.tie(sign)
-        stiffness, mass = ((tie.T @ matrix @ tie).tocsr() for matrix in self._terms)
-        return stiffness, mass
+        return (tie.T.tocsr() @ matrix @ tie).tocsr()
 
     def by_element(self, values: Array) -> Array:
         """Values at the DOFs, each shared among the elements that meet there."""

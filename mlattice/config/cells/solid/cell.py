@@ -11,9 +11,7 @@ from mlattice.config.cells.solid.drawing import ROUND, build_drawing
 from mlattice.config.problems import Problems, fault, plural
 from mlattice.config.schema.cells import MOST_MATRIX_ROWS
 from mlattice.config.schema.solid import SolidCell
-from mlattice.model.partners import pair_places
 from mlattice.model.resolution import MeshSize
-from mlattice.model.solid.meshing import PARTNERS_MISS
 from mlattice.model.solid.simplices import NAMES
 from mlattice.numerics.arrays import Array
 
@@ -41,7 +39,7 @@ def build_solid(cell: SolidCell, sources: Sources, problems: Problems) -> Built 
     else:
         motion = _motion(cell, drawing.coordinates)
         mesh, notes = mesh_of_shapes(drawing, materials, motion, cell.mesh_size, sources.demand)
-        partners = pair_places(mesh.points, vectors, PARTNERS_MISS * drawing.size)
+        partners = mesh.partners(vectors)
     solid = Solid(mesh, materials, _motion(cell, mesh.dimensions))
     require_size(solid.size, ("cell",), "a mesh", MOST_MATRIX_ROWS)
     lattice = solid_lattice(solid, vectors, partners)

@@ -14,11 +14,12 @@ from mlattice.errors import InputError
 from mlattice.model.material import EMPTY, Material
 from mlattice.model.resolution import MESH_ERROR, Demand
 from mlattice.model.solid.elasticity import DIRECTIONS, Motion
+from mlattice.model.solid.grading import graded
 from mlattice.model.solid.job import Failure, Job
-from mlattice.model.solid.mesh import SolidMesh
-from mlattice.model.solid.meshing import PARTNERS_MISS, mesh_drawing
+from mlattice.model.solid.mesh import PARTNERS_MISS, SolidMesh
+from mlattice.model.solid.meshing import mesh_drawing
 from mlattice.model.solid.shapes import Drawing
-from mlattice.solve.meshing.adapt import MOST_DOFS, adapted_mesh, even_job, first_sizes
+from mlattice.solve.meshing.adapt import MOST_DOFS, Adapted, adapted_mesh, even_job, first_sizes
 
 NODES_PER_CUBE = {2: 4.6, 3: 8.0}
 """Measured: the nodes of quadratic elements of size h, in a square or a cube of that side."""
@@ -48,7 +49,7 @@ def mesh_of_shapes(
 @lru_cache(maxsize=4)
 def _even_mesh(drawing: Drawing, materials: int, size: float, refinement: float) -> SolidMesh:
     """It is remembered, since a sweep of a material or an option leaves it as it is."""
-    return _whole_mesh(even_job(drawing, [size] * materials).finer(refinement))
+    return _graded_mesh(even_job(drawing, [size] * materials).finer(refinement))
 
 
 @lru_cache(maxsize=4)
@@ -62,14 +63,28 @@ def _default_mesh(
     job = even_job(drawing, first_sizes(drawing, materials, demand))
     _require_few(job, motion, MOST_DOFS[drawing.coordinates], ("cell",), fix)
     found = adapted_mesh(_whole_mesh, job, materials, motion, demand)
-    note = (
-        f"The default mesh stops short of {MESH_ERROR:.1%}: its frequencies may be up to "
-        f"{found.error:.1%} too high. Fewer bands need fewer elements."
-    )
-    mesh = (
-        found.mesh if demand.refinement == 1 else mesh_drawing(found.job.finer(demand.refinement))
-    )
-    return mesh, [note] if found.error > MESH_ERROR else []
+    if demand.refinement > 1:
+        return _graded_mesh(found.job.finer(demand.refinement)), []
+    return found.mesh, _accuracy_notes(found)
+
+
+def _accuracy_notes(found: Adapted) -> list[str]:
+    notes = []
+    if MESH_ERROR < found.error < np.inf:
+        notes.append(
+            f"The default mesh stops short of {MESH_ERROR:.1%}: its frequencies may be up to "
+            f"{found.error:.2%} too high. Fewer bands need fewer elements."
+        )
+    if found.foretold:
+        notes.append(
+            "The mesh is so large that its own error is not estimated. It is sized by that of a "
+            "coarser one. `mlattice bands --mesh-error` tests it, and mesh_size makes a quicker one."
+        )
+    return notes
+
+
+def _graded_mesh(job: Job) -> SolidMesh:
+    return graded(_whole_mesh(job), job.drawing.lattice_vectors)[0]
 
 
 def _whole_mesh(job: Job) -> SolidMesh:
