@@ -52,7 +52,7 @@ def mass_by_direction(lattice: Lattice) -> dict[str, float]:
     if beams := [e for e in lattice.elements if isinstance(e, BeamPart) and Tag.MASS in e.tags]:
         # A beam counts whole, even if an end is held. Turning its nodes alike is no rigid motion.
         points = (e for e in lattice.elements if Tag.MASS in e.tags and e not in beams)
-        mass, whole = lattice.summed("mass", points), sum(part.beam.mass for part in beams)
+        mass, whole = lattice.summed("mass", points), sum(part.whole_mass for part in beams)
         return {way: float(m @ mass @ m) + whole for way, m in masks.items() if way in AXES}
     return {way: float(mask @ mass @ mask) for way, mask in masks.items() if mask.any()}
 

@@ -56,11 +56,6 @@ class Beam:
     elements: int | None = None
     """As the config gives it."""
 
-    @property
-    def mass(self) -> float:
-        """ρAL."""
-        return self.material.density * self.area * self.length
-
     def node_name(self, number: int) -> str:
         """Of a node between its ends, counted from 1 at the source."""
         return f"{'beam' if self.name.isdecimal() else ''}{self.name}:{number}"
@@ -144,6 +139,11 @@ class BeamPart(Element):
     def name(self) -> str:
         """The beam's."""
         return self.beam.name
+
+    @property
+    def whole_mass(self) -> float:
+        """ρAL, with the share that fixed ends hold still."""
+        return self.beam.material.density * self.beam.area * self.beam.length
 
     @property
     def between(self) -> list[str]:
