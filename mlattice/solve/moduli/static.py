@@ -16,6 +16,7 @@ import numpy as np
 
 from mlattice.numerics.arrays import Array, diagonal, scaled, unit_scaling
 from mlattice.numerics.dense_eigen import CLEARLY_NEGATIVE, Unstable, weighted_eigh
+from mlattice.numerics.tolerances import EPS
 from mlattice.solve.moduli.relaxing import relaxed
 from mlattice.solve.moduli.strains import Strains
 from mlattice.solve.moduli.translations import elastic_matrix
@@ -81,11 +82,14 @@ def _tensor(strains: Strains, motions: Array, imposed: Array) -> ElasticTensor:
     not hide the stiffness of another.
     """
     period, sizes = strains.period, strains.patch.stiffness_diagonal[:, None]
-    roundoff = max(period.roundoff, period.turning_roundoff)
-    gram = motions.T @ (sizes * motions) + imposed.T @ (sizes * imposed)
+    roundoff, count = max(period.roundoff, period.turning_roundoff), motions.shape[1]
+    # A strain that meets no spring at all still has the round-off of the others in it.
+    least = EPS * float((sizes * strains.imposed(strains.patch) ** 2).sum())
+    gram = motions.T @ (sizes * motions) + imposed.T @ (sizes * imposed) + least * np.eye(count)
     basis = weighted_eigh(gram, diagonal(gram))[1]
     turned = motions @ basis
-    scale = unit_scaling((sizes * (turned**2 + (imposed @ basis) ** 2)).sum(axis=0))
+    gross = (sizes * (turned**2 + (imposed @ basis) ** 2)).sum(axis=0)
+    scale = unit_scaling(gross + least * (basis**2).sum(axis=0))
     basis, energies = (
         basis * scale,
         scaled(turned.T @ (elastic_matrix(strains.patch) @ turned), scale),
@@ -101,8 +105,8 @@ def _tensor(strains: Strains, motions: Array, imposed: Array) -> ElasticTensor:
     tensor = dual.T @ (left[:, stiff] * values[stiff]) @ right[stiff] @ dual
     if period.reciprocal:
         tensor = (tensor + tensor.T) / 2
-    gross, own = np.sqrt(diagonal(gram)), np.sqrt(np.abs(diagonal(tensor)))
-    noise = np.minimum(roundoff * np.outer(gross, gross), MOST_NOISE * np.abs(tensor).max())
+    roots, own = np.sqrt(diagonal(gram)), np.sqrt(np.abs(diagonal(tensor)))
+    noise = np.minimum(roundoff * np.outer(roots, roots), MOST_NOISE * np.abs(tensor).max())
     noise += ENTRY_ROUNDINGS * period.precision * np.outer(own, own)
     tensor = np.where(np.abs(tensor) > noise, tensor, 0.0) / strains.cell_size
     return ElasticTensor(tensor, np.linalg.qr(basis @ right[~stiff].T)[0])
