@@ -1,4 +1,4 @@
-"""Spring lattices whose moduli are known, and a homogenisation to compare with."""
+"""Spring lattices whose moduli are known, other cuts of them, and the formulas of elasticity."""
 
 import itertools
 
@@ -78,11 +78,15 @@ def irregular(seed, dimensions, count=3, inner=0):
 def recut(cell, name, step):
     """The same lattice, with one node counted in the cell at `step`."""
     shift = np.array(step) @ cell["vectors"]
-    nodes = [n | {"at": (n["at"] + shift).tolist()} if n["name"] == name else n for n in cell["node"]]
+    nodes = [
+        n | {"at": (n["at"] + shift).tolist()} if n["name"] == name else n for n in cell["node"]
+    ]
     springs = []
     for spring in cell["spring"]:
         sign = (spring["from"] == name) - (spring["to"] == name)
-        springs.append(spring | {"offset": (spring.get("offset", 0) + sign * np.array(step)).tolist()})
+        springs.append(
+            spring | {"offset": (spring.get("offset", 0) + sign * np.array(step)).tolist()}
+        )
     return cell | {"node": nodes, "spring": springs}
 
 
@@ -145,12 +149,24 @@ def lateral(stiff=None, core=None, **spring):
         held["c"] = "y"
     for name, way in held.items():
         if stiff:
-            springs.append((name, "ground", None, bar | {"direction": [1, 0] if way == "x" else [0, 1]}))
+            springs.append(
+                (name, "ground", None, bar | {"direction": [1, 0] if way == "x" else [0, 1]})
+            )
         else:
             nodes[name]["fixed"] = [way]
     return network([[1, 0]], nodes, springs)
 
 
 def lateral_stiffness(omega2, k=0.25):
-    """The truss's tip moves by the bond's stretch, so the resonator is in parallel with the bond."""
+    """The truss's tip moves by the bond's stretch, so the resonator is in parallel with it."""
     return 1 - k * 0.5 * omega2 / (k - 0.5 * omega2)
+
+
+def isotropic(lame, shear, dimensions):
+    stiffness = np.diag([2.0 * shear] * dimensions + [shear] * (2 * dimensions - 3))
+    stiffness[:dimensions, :dimensions] += lame
+    return stiffness
+
+
+def lame(young, poisson):
+    return young * poisson / (1 + poisson) / (1 - 2 * poisson), young / 2 / (1 + poisson)

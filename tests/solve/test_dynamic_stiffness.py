@@ -6,10 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pytest import approx
-
-import mlattice
-
-from support import edges, shipped
 from trusses import (
     doubled,
     irregular,
@@ -20,6 +16,10 @@ from trusses import (
     recut,
     turned,
 )
+
+import mlattice
+
+from support import edges, shipped
 
 OMEGA2 = np.array([0, 0.1, 0.45, 0.7, 3.0])
 
@@ -114,7 +114,9 @@ def test_resonators_on_the_nodes_of_any_truss_add_no_stiffness(rigid):
     for node in list(cell["node"]):
         name = f"in {node['name']}"
         cell["node"].append({"name": name, "at": [0.3, 7], "mass": 0.4, "inner": True})
-        cell["spring"].append({"from": node["name"], "to": name, "matrix": [[0.2, 0.1], [0.1, 0.3]]})
+        cell["spring"].append(
+            {"from": node["name"], "to": name, "matrix": [[0.2, 0.1], [0.1, 0.3]]}
+        )
     result = moduli(cell)
     assert len(result.poles) == 0
     assert (values(result) == result.stiffness).all()
@@ -122,7 +124,9 @@ def test_resonators_on_the_nodes_of_any_truss_add_no_stiffness(rigid):
 
 def test_two_masses_between_outer_nodes_resonate_against_each_other():
     springs = [("a", "b", None, {"k": 1}), ("b", "c", None, {"k": 1}), ("c", "a", [1], {"k": 1})]
-    result = moduli(network([[1]], {"a": {}, "b": {"inner": True}, "c": {"inner": True}}, springs), [2])
+    result = moduli(
+        network([[1]], {"a": {}, "b": {"inner": True}, "c": {"inner": True}}, springs), [2]
+    )
     # About the middle, the ends move by ∓ε/2 and the masses by ∓x, with (3 − ω²)x = ε/2.
     assert result.poles == approx([3])
     assert result.at[0].stiffness[0, 0] == approx((1 - 1 / (3 - 2)) / 2, abs=1e-12)
@@ -145,5 +149,31 @@ def test_the_counts_are_the_signs_of_the_tensor_and_no_cut_or_turn_changes_it(se
         assert_allclose(values(moduli(same)), values(result), 1e-8)
     rotation = np.array([[0.8, -0.6], [0.6, 0.8]])
     assert_allclose(moduli(turned(cell, rotation)).poles, result.poles, 1e-10)
-    pressures = [values(each)[:, :2, :2].sum(axis=(1, 2)) for each in (result, moduli(turned(cell, rotation)))]
+    pressures = [
+        values(each)[:, :2, :2].sum(axis=(1, 2))
+        for each in (result, moduli(turned(cell, rotation)))
+    ]
     assert_allclose(*pressures, 1e-8)
+
+
+def test_a_node_that_bears_a_millionth_of_a_mass_costs_no_digits():
+    nodes = {"a": {}, "b": {}, "c": {"inner": True}}
+    springs = [("a", "c", None, {"k": 1e6}), ("c", "b", None, {"k": 1}), ("b", "a", [1], {"k": 1})]
+    result = moduli(network([[1]], nodes, springs))
+    assert_allclose(values(result)[:, 0, 0], 1 / (2 + 1e-6), 1e-8)
+    assert len(result.poles) == 0
+
+
+def test_a_mechanism_that_moves_no_mass_is_never_negative():
+    bond = ("a", "a", [1, -1], {"k": 3, "inertance": 0.3})
+    result = moduli(network(np.eye(2), {"a": {}}, [bond]))
+    assert result.summary["negative_stiffness"] == [{"lo": approx(10), "hi": None, "count": 1}]
+
+
+def test_odd_springs_in_a_part_start_from_the_static_tensor():
+    cell = irregular(5, 2, count=1, inner=1)
+    cell["spring"][-1] = {"from": "n1", "to": "n0", "matrix": [[1, 0.3], [-0.3, 1]], "odd": True}
+    result = moduli(cell, [1e-9, 0.5])
+    assert abs(result.stiffness - result.stiffness.T).max() > 1e-4
+    assert_allclose(result.at[0].stiffness, result.stiffness, 1e-7)
+    assert_allclose(values(moduli(recut(cell, "n1", [1, 1]), [1e-9, 0.5])), values(result), 1e-9)

@@ -7,12 +7,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pytest import approx
 from scipy.spatial.transform import Rotation
-
-import mlattice
-
-import meshes
-from large import design_of
-from support import in_files, shipped
 from trusses import (
     HEXAGONAL,
     ROOT3,
@@ -20,7 +14,9 @@ from trusses import (
     doubled,
     full_tensor,
     irregular,
+    isotropic,
     kagome,
+    lame,
     load,
     nearest_neighbours,
     network,
@@ -28,22 +24,18 @@ from trusses import (
     turned,
 )
 
+import mlattice
+
+import meshes
+from large import design_of
+from support import in_files, shipped
+
 SQUARE = nearest_neighbours(np.eye(2), [[0, 0]], 1)
 FCC = nearest_neighbours([[0, 0.5, 0.5], [0.5, 0, 0.5], [0.5, 0.5, 0]], [[0, 0, 0]], 0.5**0.5)
 
 
 def moduli(cell, **tables):
     return mlattice.moduli(load(cell, **tables))
-
-
-def isotropic(lame, shear, dimensions):
-    stiffness = np.diag([2.0 * shear] * dimensions + [shear] * (2 * dimensions - 3))
-    stiffness[:dimensions, :dimensions] += lame
-    return stiffness
-
-
-def lame(young, poisson):
-    return young * poisson / (1 + poisson) / (1 - 2 * poisson), young / 2 / (1 + poisson)
 
 
 def test_a_triangular_lattice_is_isotropic_with_a_ratio_of_a_third():
@@ -62,7 +54,9 @@ def test_a_kagome_lattice_is_half_as_stiff_and_loses_its_bulk_modulus_when_twist
         twisted = moduli(kagome(twist))
         assert (twisted.mechanisms, twisted.bulk, twisted.young["x"]) == (1, 0, 0)
         assert twisted.shear["xy"] == approx(ROOT3 / 8, rel=1e-6)
-        assert (twisted.extremes["poisson"].min, twisted.extremes["poisson"].max) == approx((-1, -1))
+        assert (twisted.extremes["poisson"].min, twisted.extremes["poisson"].max) == approx(
+            (-1, -1)
+        )
         assert any("nearly in line" in note for note in twisted.notes) == (twist < 0.1)
 
 
@@ -132,7 +126,11 @@ def test_no_direction_passes_the_extremes(seed, dimensions):
             return np.einsum("ijkl,...i,...j,...k,...l", compliance, *vectors)
 
         axial = s(n, n, n, n)
-        return {"young": 1 / axial, "shear": 0.25 / s(n, m, n, m), "poisson": -s(m, m, n, n) / axial}
+        return {
+            "young": 1 / axial,
+            "shear": 0.25 / s(n, m, n, m),
+            "poisson": -s(m, m, n, n) / axial,
+        }
 
     for name, sampled in values(frames[..., 0], frames[..., 1]).items():
         bounds = result.extremes[name]
@@ -143,7 +141,9 @@ def test_no_direction_passes_the_extremes(seed, dimensions):
 
 def assert_long_waves(design, tensor, density, rtol, **options):
     for waves in mlattice.bands(design, points=7, **options).long_wave_speeds:
-        expected = christoffel_speeds(tensor, density, waves.direction / np.linalg.norm(waves.direction))
+        expected = christoffel_speeds(
+            tensor, density, waves.direction / np.linalg.norm(waves.direction)
+        )
         assert_allclose(np.sort(waves.speeds), expected, rtol)
 
 
@@ -195,7 +195,11 @@ def test_a_sheet_in_space_has_its_membrane_stiffness_in_its_own_axes():
 
 
 def test_springs_to_the_ground_slide_along_the_strain():
-    springs = [("a", "b", None, {"k": 1}), ("b", "a", [1], {"k": 3}), ("b", "ground", None, {"k": 9})]
+    springs = [
+        ("a", "b", None, {"k": 1}),
+        ("b", "a", [1], {"k": 3}),
+        ("b", "ground", None, {"k": 9}),
+    ]
     result = moduli(network([[2]], {"a": {}, "b": {"at": [1]}}, springs))
     assert result.stiffness[0, 0] == approx(2 * 3 / 4)
     assert "slide" in result.notes[0]
@@ -251,13 +255,19 @@ def test_a_lever_inside_a_chain_of_matrices_is_not_strained():
 def test_a_uniform_mesh_has_its_material_s_tensor(divisions):
     size = len(divisions)
     vectors = 0.02 * (np.eye(size) + np.tri(size, k=-1) / 4)
-    mesh = meshes.solid(vectors, divisions, [meshes.EPOXY], lambda centres: 0 * centres[:, 0].astype(int))
+    mesh = meshes.solid(
+        vectors, divisions, [meshes.EPOXY], lambda centres: 0 * centres[:, 0].astype(int)
+    )
     result = mlattice.moduli(design_of(mesh))
     assert_allclose(result.stiffness, isotropic(*lame(*meshes.EPOXY[:2]), size), 1e-9)
     assert result.gradient_stiffness is None
     # With its last two sides free, the same mesh is a plate or a strip.
     young, poisson, _ = meshes.EPOXY
-    sheet = young / (1 - poisson**2) * np.array([[1, poisson, 0], [poisson, 1, 0], [0, 0, (1 - poisson) / 2]])
+    sheet = (
+        young
+        / (1 - poisson**2)
+        * np.array([[1, poisson, 0], [poisson, 1, 0], [0, 0, (1 - poisson) / 2]])
+    )
     free = mlattice.moduli(design_of(mesh, axes=size - 1))
     assert_allclose(free.stiffness, 0.02 * (sheet if size == 3 else sheet[:1, :1]), 1e-9)
 
@@ -272,12 +282,16 @@ def test_a_soft_coating_in_a_mesh_has_the_long_waves_of_its_tensor():
 
 @pytest.mark.parametrize("divisions", [4, 14])
 def test_a_rounded_export_without_names_keeps_its_stiffness(divisions, tmp_path):
-    mesh = meshes.solid(0.02 * np.eye(2), (divisions,) * 2, [meshes.EPOXY], lambda c: 0 * c[:, 0].astype(int))
+    mesh = meshes.solid(
+        0.02 * np.eye(2), (divisions,) * 2, [meshes.EPOXY], lambda c: 0 * c[:, 0].astype(int)
+    )
     faces = {
         side: (np.flatnonzero(mesh.steps[:, 0] == end) + 1).tolist()
         for side, end in (("left", 0), ("right", divisions))
     }
-    config = in_files(tmp_path, mesh.stiffness.toarray(), mesh.mass.toarray(), 7, length=0.02, **faces)
+    config = in_files(
+        tmp_path, mesh.stiffness.toarray(), mesh.mass.toarray(), 7, length=0.02, **faces
+    )
     result = mlattice.moduli(mlattice.load(config))
     young, poisson, _ = meshes.EPOXY
     assert_allclose(result.stiffness, [[0.02 * young / (1 - poisson**2), 0], [0, 0]], 1e-4)

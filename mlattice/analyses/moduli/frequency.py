@@ -11,13 +11,17 @@ from mlattice.analyses.common.notes import undamped_note
 from mlattice.analyses.moduli import ModuliTable
 from mlattice.config.design import Design
 from mlattice.config.problems import fault
+from mlattice.errors import SelfCheckError
 from mlattice.memory import require_memory
 from mlattice.model.lattice import Lattice, Tag
+from mlattice.model.resolution import DEFAULT_BANDS
 from mlattice.model.terms import TERMS
 from mlattice.numerics.arrays import Array
-from mlattice.numerics.dense_eigen import dof_omega2
+from mlattice.numerics.dense_eigen import Unstable, dof_omega2
 from mlattice.report.serial import Summary, listed_fields, optional, unlisted
-from mlattice.solve.bloch.choice import is_limited, spectrum_of
+from mlattice.solve.bloch.extent import sampled_top
+from mlattice.solve.bloch.full import FullSpectrum
+from mlattice.solve.effective.choice import AT_TOP
 from mlattice.solve.effective.negative import starting_below
 from mlattice.solve.moduli.dynamic import DynamicStiffness, dynamic_stiffness_of, overlaps
 from mlattice.solve.moduli.static import ElasticTensor
@@ -71,20 +75,28 @@ def against_frequency(
     design: Design, table: ModuliTable, strains: Strains, static: ElasticTensor
 ) -> tuple[dict[str, Any], list[str]]:
     """The result's fields that depend on frequency, and their notes."""
-    lattice, unit = design.lattice, design.frequency_unit
-    fields: dict[str, Any] = dict.fromkeys(
-        ("poles", "negative_stiffness", "negative_mass", "double_negative", "dynamic")
-    )
-    fields |= {"at": [], "grid": np.zeros(0)}
-    if not _is_wanted(lattice, table):
-        return fields, _hint(lattice)
+    fields = left_out(design.lattice)[0]
+    try:
+        found, notes = _solved(design, table, strains, static)
+    except (SelfCheckError, Unstable) as error:
+        # The static solve has shown that the lattice is stable.
+        cause = "round-off hides the inner modes, as where very stiff springs meet a mechanism"
+        if _asked(table):
+            raise SelfCheckError(cause) from error
+        return fields, [f"The stiffness against frequency is left out: {cause}."]
+    return fields | found, notes
+
+
+def _solved(
+    design: Design, table: ModuliTable, strains: Strains, static: ElasticTensor
+) -> tuple[dict[str, Any], list[str]]:
+    lattice, unit, fields = design.lattice, design.frequency_unit, dict[str, Any]()
     dynamic, asked = dynamic_stiffness_of(strains, static, lattice.size), ascending(table.at)
-    notes, top, micro = [], np.inf, Microstructure()
-    if is_limited(lattice):
-        top, micro = _of_lowest_bands(design, table)
+    notes, top, micro = [], _top(design, table), Microstructure()
+    if lattice.blocks.mass_diagonal.any():
+        micro = microstructure(FullSpectrum(lattice), lattice, top)
+    if top < np.inf:
         notes.append(f"Poles and ranges are given up to about {unit.about(top)}. --range chooses.")
-    elif lattice.blocks.mass_diagonal.any():
-        micro = microstructure(spectrum_of(lattice, "full"), lattice, top)
     features = np.zeros(0)
     if lattice.reciprocal:
         poles, negative = dynamic.cell.poles, starting_below(dynamic.negative, top)
@@ -108,7 +120,7 @@ def against_frequency(
     points = table.points or DEFAULT_POINTS
     job = f"the stiffness at {points:,} frequencies"
     require_memory(100.0 * points * static.stiffness.size, job, "use fewer", ("moduli", "points"))
-    end = unit.value(min(top, _past(features, lattice)))
+    end = unit.value(top if top < np.inf else _past(features, lattice))
     return fields | {
         "dynamic": dynamic,
         "grid": frequency_grid(table.range, end, points),
@@ -116,11 +128,14 @@ def against_frequency(
     }, notes
 
 
-def _is_wanted(lattice: Lattice, table: ModuliTable) -> bool:
+def _asked(table: ModuliTable) -> list[str]:
+    return [name for name in ("at", "range", "points") if getattr(table, name)]
+
+
+def is_wanted(lattice: Lattice, table: ModuliTable) -> bool:
     """Unasked, a small network with microstructure gets it. A cell that cannot is refused."""
-    asked = [name for name in ("at", "range", "points") if getattr(table, name)]
-    if not asked:
-        small = lattice.period.size <= USUAL_DOFS and not is_limited(lattice)
+    if not (asked := _asked(table)):
+        small = lattice.period.size <= USUAL_DOFS and not lattice.meshed
         return small and _has_microstructure(lattice)
     key, fix = ("moduli", asked[0]), "leave it out for the static moduli"
     if lattice.shared_faces:
@@ -149,20 +164,24 @@ def _has_microstructure(lattice: Lattice) -> bool:
     return bool(lattice.inner.any()) or any(between)
 
 
-def _hint(lattice: Lattice) -> list[str]:
+def left_out(lattice: Lattice) -> tuple[dict[str, Any], list[str]]:
+    """The fields and notes of a static result."""
+    fields = ("poles", "negative_stiffness", "negative_mass", "double_negative", "dynamic")
     note = "The stiffness against frequency is left out. --at or --range asks for it."
-    return [note] if _has_microstructure(lattice) else []
+    notes = [note] if _has_microstructure(lattice) and lattice.period.size <= MOST_DOFS else []
+    return dict.fromkeys(fields) | {"at": [], "grid": np.zeros(0)}, notes
 
 
-def _of_lowest_bands(design: Design, table: ModuliTable) -> tuple[float, Microstructure]:
-    """The ω² up to which a mesh is good and was asked for, and its negative mass so far."""
-    lattice = design.lattice
-    top = design.frequency_unit.omega2(max([0.0, *table.at, *(table.range or ())]))
-    spectrum = spectrum_of(lattice, up_to=top if table.range else None)
-    if not table.range:
-        lowest = spectrum.values(np.zeros((1, lattice.dimensions)))
-        top = max(top, float(lowest[np.isfinite(lowest)].max(initial=0)))
-    return top, microstructure(spectrum, lattice, top)
+def _top(design: Design, table: ModuliTable) -> float:
+    """The ω² up to which beams are split finely enough. Any other cell is exact at all."""
+    if not design.lattice.meshed:
+        return np.inf
+    asked = design.frequency_unit.omega2(max([0.0, *table.at, *(table.range or ())]))
+    return (
+        asked
+        if table.range
+        else max(asked, (1 - AT_TOP) * sampled_top(design.lattice, DEFAULT_BANDS))
+    )
 
 
 def _past(features: Array, lattice: Lattice) -> float:

@@ -13,6 +13,11 @@ GREAT_LEVERAGE = 1e3
 
 def static_notes(strains: Strains, static: StaticModuli, constants: dict[str, Any]) -> list[str]:
     notes = _component_notes(strains) + _mechanism_notes(strains, static, constants)
+    if not (strains.voigt or static.tensor.stiffness.any()):
+        notes.append(
+            "A uniform gradient strains nothing here. In a beam it is a rigid turn, and the "
+            "stiffness in bending shows in `mlattice bands` alone."
+        )
     if strains.sliding:
         notes.append(
             "Springs to the ground resist displacement and not strain, so they are let slide along "
@@ -51,7 +56,7 @@ def _component_notes(strains: Strains) -> list[str]:
             f"The lattice is free to move in {', '.join(strains.translations.names)} alone, so the "
             "components are gradients of that, and there is no Young's modulus or Poisson's ratio."
         )
-    if period.dimensions < period.vectors.shape[1]:
+    if period.dimensions < period.vectors.shape[1] and (period.meshed or period.assembled):
         size = "length" if period.dimensions == 1 else "area"
         notes.append(
             f"The stiffness is that of the whole section, for a unit {size}, with its sides free. "

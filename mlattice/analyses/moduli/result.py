@@ -162,7 +162,7 @@ class Moduli(DesignResult):
         parts = {"": values.real} | ({"_imag": values.imag} if dynamic.cell.damped else {})
         for suffix, part in parts.items():
             for i, j in self.entries():
-                name = f"stiffness{suffix}[{self.components[i]}][{self.components[j]}]"
+                name = f"stiffness_{self.components[i]}_{self.components[j]}{suffix}"
                 columns[f"{name} ({self.modulus_unit})"] = part[finite, i, j]
         return columns
 

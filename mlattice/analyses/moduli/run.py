@@ -7,7 +7,7 @@ from mlattice.analyses.common.notes import undamped_note
 from mlattice.analyses.common.running import guarded, unmet_need
 from mlattice.analyses.moduli import ANALYSIS, ModuliTable
 from mlattice.analyses.moduli.constants import constants
-from mlattice.analyses.moduli.frequency import against_frequency
+from mlattice.analyses.moduli.frequency import against_frequency, is_wanted, left_out
 from mlattice.analyses.moduli.notes import static_notes
 from mlattice.analyses.moduli.result import Moduli
 from mlattice.config.design import Design
@@ -48,10 +48,11 @@ def moduli(
         if refusal := unmet_need(design, "moduli", ANALYSIS.needs):
             raise refusal
         _require_digits(design.lattice)
+        wanted = is_wanted(design.lattice, table)
         strains = strains_of(design.lattice)
         static = static_moduli(strains)
         tensor, whole = static.tensor, static.gradient_stiffness
-        dynamic, dynamic_notes = against_frequency(design, table, strains, tensor)
+        dynamic, dynamic_notes = against_frequency(design, table, strains, tensor) if wanted else left_out(design.lattice)
         derived = constants(strains, tensor)
         return Moduli(
             design=design,

@@ -1,9 +1,11 @@
 """The static moduli: polar plots by direction or, where there are no directions, the tensor."""
 
+import re
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from mlattice.analyses.moduli.constants import Polar
@@ -13,6 +15,9 @@ from mlattice.report.figures.style import COLOURS, GREY, INK, WIDTH, literal
 
 DEGREES = np.linspace(0, 360, 2881)
 """Fine enough for the narrow lobes of a lattice of slender beams."""
+
+SPOKES, LABEL_WIDTH = (247, 293, 113, 67, 203, 337), 10
+"""Degrees: where the radii may be written, clear of the angles' labels, and the room they take."""
 
 NEGATIVE = COLOURS[2]
 
@@ -30,7 +35,9 @@ def draw_polars(figure: Figure, result: Moduli) -> None:
     # The panels of a scalar field go side by side.
     shape = (1, len(planes)) if len(names) == 1 else (len(planes), len(names))
     figure.set_size_inches(WIDTH, 0.8 + (3.4 if shape[1] == 1 else 2.45) * shape[0])
-    grid = figure.subplots(*shape, squeeze=False, subplot_kw={"projection": "polar"})
+    grid = figure.subplots(
+        *shape, squeeze=False, subplot_kw={"projection": "polar"}, gridspec_kw={"wspace": 0.08}
+    )
     for name, column in zip(names, grid.reshape(len(planes), -1).T, strict=True):
         everywhere = np.concatenate([plane.curves[name] for plane in planes])
         for axes, plane in zip(column, planes, strict=True):
@@ -66,20 +73,18 @@ def _stiff_directions(result: Moduli) -> Array:
 def _modulus(axes: Any, plane: Polar, values: Array, everywhere: Array) -> None:
     least, most = np.nanmin(everywhere, initial=np.inf), np.nanmax(everywhere, initial=0)
     if not np.nan_to_num(values).any():
-        _say(axes, "zero in every\ndirection")
+        _say(axes, "undefined" if np.isnan(values).any() else "zero in every\ndirection")
         return
     if 0 < WIDE_SPREAD * least < most:
         values, bottom, top = np.log10(values), np.floor(np.log10(least) - 0.2), np.log10(most)
         ticks = np.arange(bottom + 1, top + 0.1)[:: 1 + int(top - bottom) // 5]
         axes.set_yticks(ticks, [f"$10^{{{tick:.0f}}}$" for tick in ticks])
         axes.set_ylim(bottom, top + 0.1)
+        axes.set_xlabel("logarithmic radius", fontsize=7, labelpad=-6)
     else:
-        ticks = _ticks(most)
-        axes.set_yticks(
-            ticks, [f"{tick:.3g}".replace("e+0", "e").replace("e+", "e") for tick in ticks]
-        )
-        axes.set_ylim(0, ticks[-1])
+        _linear_radius(axes, most)
     axes.plot(np.radians(plane.degrees), values, color=COLOURS[0])
+    _place_radii(axes, plane, values)
 
 
 def _ratio(axes: Any, plane: Polar, everywhere: Array, *, bounded: bool) -> None:
@@ -101,14 +106,27 @@ def _ratio(axes: Any, plane: Polar, everywhere: Array, *, bounded: bool) -> None
             angles, negative, "--", color=NEGATIVE, label="negative Poisson's ratio, by its size"
         )
         axes.fill_between(angles, 0, np.nan_to_num(negative), color=NEGATIVE, alpha=0.15, lw=0)
-    ticks = _ticks(most)
-    axes.set_yticks(ticks, [f"{tick:.3g}" for tick in ticks])
+    _linear_radius(axes, most)
+    _place_radii(axes, plane, np.abs(values))
+
+
+def _linear_radius(axes: Any, most: float) -> None:
+    """A few round radii, the last of which is past `most`."""
+    ticks = MaxNLocator(3).tick_values(0, 1.05 * most)[1:]
+    texts = [re.sub(r"e\+?(-?)0*", r"e\1", f"{tick:.3g}") for tick in ticks]
+    axes.set_yticks(ticks, texts)
     axes.set_ylim(0, ticks[-1])
 
 
-def _ticks(most: float) -> Array:
-    """A few round radii, the last of which is past `most`."""
-    return np.array(MaxNLocator(3).tick_values(0, 1.05 * most)[1:])
+def _place_radii(axes: Any, plane: Polar, radii: Array) -> None:
+    """Write the radii along the spoke on which the curve keeps farthest from them."""
+    clearances = []
+    for spoke in SPOKES:
+        near = np.nan_to_num(radii[np.abs(plane.degrees - spoke) < LABEL_WIDTH])
+        clearances.append(np.abs(near[:, None] - axes.get_yticks()).min(axis=1).mean().round(9))
+    axes.set_rlabel_position(SPOKES[int(np.argmax(clearances))])
+    for label in axes.get_yticklabels():
+        label.set(ha="center", va="center", path_effects=[withStroke(linewidth=2, foreground="w")])
 
 
 def _say(axes: Any, text: str) -> None:
@@ -124,6 +142,6 @@ def _frame(axes: Any, plane: Polar, title: str) -> None:
     axes.set_thetagrids(np.arange(0, 360, 45), labels)
     axes.tick_params(axis="x", pad=0)
     axes.tick_params(axis="y", labelsize=7)
-    axes.set_rlabel_position(247)
+    axes.set_axisbelow(False)
     axes.grid(color=GREY, alpha=0.4, linewidth=0.5)
     axes.set_title(title)

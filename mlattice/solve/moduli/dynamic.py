@@ -10,29 +10,34 @@ poles, hidden modes and exact sign counts are those of `solve.effective`. Undamp
 between its poles, and is negative just below each.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
+from mlattice.errors import SelfCheckError
 from mlattice.model.lattice import Dof, Element, Lattice
-from mlattice.model.terms import Kind
+from mlattice.model.terms import CONSERVATIVE, Kind
 from mlattice.numerics.arrays import Array, diagonal
 from mlattice.numerics.dense_eigen import weighted_eigh
-from mlattice.numerics.tolerances import MASSLESS, SAME_FREQUENCY
-from mlattice.solve.effective.cell import CondensedCell
-from mlattice.solve.effective.condensing import condense
+from mlattice.numerics.tolerances import MASSLESS, ROUNDOFF, SAME_FREQUENCY
+from mlattice.solve.effective.cell import CondensedCell, PartitionedTerm
+from mlattice.solve.effective.condensing import SHAPE_ERROR, condense, restricted
 from mlattice.solve.effective.negative import NegativeRange, negative_ranges
 from mlattice.solve.effective.routes import effective
 from mlattice.solve.effective.values import at_pole
 from mlattice.solve.moduli.carriers import relative_elements
-from mlattice.solve.moduli.patch import patch_of
+from mlattice.solve.moduli.patch import patch_of, transformed
 from mlattice.solve.moduli.static import ElasticTensor
 from mlattice.solve.moduli.strains import Strains
 
+AGREEMENT, GROSS_ROUNDOFFS = 1e-4, 100
+"""The two routes to C(0) may differ by this share of it, which a rounded export needs, and by so
+many round-offs of the energies that cancel in it."""
+
 CANCELLED = 1e-11
-"""An entry of C(ω) below this share of the largest is round-off."""
+"""An entry of C(ω) below this share of its two diagonal entries is round-off."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +61,20 @@ class DynamicStiffness:
                 self.basis @ mass @ self.basis.T * (-omega2[moving, None, None] / self.cell_size)
             )
             values[moving], values[infinite] = (
-                _cleaned(found.real) + 1j * _cleaned(found.imag),
+                self._cleaned(found),
                 np.nan,
             )
         return values if cell.damped else values.real
+
+    def _cleaned(self, stack: Array) -> Array:
+        """With zeros for the entries that symmetry or a mechanism makes zero."""
+        sizes = np.abs(stack) + np.abs(self.static.stiffness)
+        roots = np.sqrt(diagonal(sizes))
+        noise = CANCELLED * roots[:, :, None] * roots[:, None, :]
+        if self.static.mechanisms.size:
+            noise += ROUNDOFF * sizes.max(axis=(1, 2), keepdims=True)
+        real, imag = (np.where(np.abs(p) > noise, p, 0.0) for p in (stack.real, stack.imag))
+        return np.asarray(real + 1j * imag)
 
     @cached_property
     def varies(self) -> bool:
@@ -101,20 +116,66 @@ def dynamic_stiffness_of(
     """Condense the period onto its strains, densely. Each of its cells has `cell_dofs` DOFs."""
     period = strains.period
     patch = patch_of(period, relative_elements(strains, cell_dofs), period.kinds)
-    # In these axes a mechanism's round-off is one row and column, which condensing makes zero.
     basis = np.linalg.qr(static.mechanisms, mode="complete")[0]
     free = np.setdiff1d(np.arange(period.size), _pins(strains))
-    spread = np.hstack(
-        [strains.imposed(patch) @ strains.gradients @ basis, patch.dofs[:, None] == free]
+    imposed = strains.imposed(patch) @ strains.gradients @ basis
+    spread = np.hstack([imposed, patch.dofs[:, None] == free])
+    terms = {k: transformed(k, m, spread, period.roundoff) for k, m in patch.terms.items()}
+    least_mass = SHAPE_ERROR**2 * diagonal(patch.terms["mass"]).sum() * (period.vectors**2).sum()
+    cell = condense(_lone_cell(period, terms, len(basis)))
+    _require_static_limit(cell, basis.T @ static.stiffness @ basis * strains.cell_size, strains)
+    cell = _with_exact_zeros(cell, static.mechanisms.shape[1], float(least_mass))
+    return DynamicStiffness(cell, basis, static, strains.cell_size)
+
+
+def _lone_cell(period: Lattice, terms: dict[Kind, Array], strains: int) -> Lattice:
+    """The first so many rows are outer.
+
+    It gets one oscillator more, joined to nothing. Where every true mode is a mechanism, that gives
+    the eigensolver a scale beside which their ω² are zero.
+    """
+    terms = {kind: np.pad(matrix, (0, 1)) for kind, matrix in terms.items()}
+    springs, masses = (diagonal(terms[kind])[strains:] for kind in CONSERVATIVE)
+    if springs.any() and masses.any():
+        terms["stiffness"][-1, -1], terms["mass"][-1, -1] = springs[springs > 0].min(), masses.max()
+    rows = np.arange(len(terms["mass"]))
+    return Lattice(
+        tuple(Dof(str(row), str(row), "", inner=row >= strains) for row in rows.tolist()),
+        (Element(frozenset(), rows, np.zeros((len(rows), 0), dtype=int), terms),),
+        precision=period.precision,
+        roundoff=period.roundoff,
+        meshed=period.meshed,
     )
-    terms: dict[Kind, Array] = {
-        kind: spread.T @ (matrix @ spread) for kind, matrix in patch.terms.items()
+
+
+def _require_static_limit(cell: CondensedCell, expected: Array, strains: Strains) -> None:
+    """The inner modes must give at ω = 0 what the static solve did, which took another route."""
+    gross = strains.gross_energy + cell.root_gross_stiffness.max() ** 2
+    allowed = AGREEMENT * np.abs(expected).max() + GROSS_ROUNDOFFS * cell.lattice.roundoff * gross
+    if not cell.odd and np.abs(cell.static_stiffness - expected).max() > allowed:
+        raise SelfCheckError("the stiffness at zero frequency is not the static one")
+
+
+def _with_exact_zeros(cell: CondensedCell, mechanisms: int, least_mass: float) -> CondensedCell:
+    """With no stiffness in the first so many strains, and no mass in those that move next to none.
+
+    Condensing judges each coordinate by its own size, and would find poles in round-off alone.
+    """
+    stiffness, mass = cell.parts["stiffness"], cell.parts["mass"]
+    stiff = np.arange(cell.outer_size) >= mechanisms
+    moving = diagonal(mass.outer) > least_mass
+    if moving.any() and not moving.all():
+        heavy = restricted(cell, np.eye(len(moving))[:, moving])
+        cell = replace(cell, modes=heavy.modes, hidden=heavy.hidden)
+    inward = mass.inward * moving
+    exact: dict[Kind, PartitionedTerm] = {
+        "stiffness": replace(stiffness, outer=stiffness.outer * np.outer(stiff, stiff)),
+        "mass": PartitionedTerm(
+            mass.outer * np.outer(moving, moving), inward.T, inward, mass.inner
+        ),
     }
-    dofs = [Dof(f"strain {n}", f"strain {n}", "") for n in range(len(basis))]
-    dofs += [Dof(period.dofs[row].name, "", "", inner=True) for row in free.tolist()]
-    element = Element(frozenset(), np.arange(len(dofs)), np.zeros((len(dofs), 0), dtype=int), terms)
-    lone = Lattice(tuple(dofs), (element,), precision=period.precision, roundoff=period.roundoff)
-    return DynamicStiffness(condense(lone), basis, static, strains.cell_size)
+    hidden = cell.hidden if moving.any() else cell.modes.masses > 0
+    return replace(cell, parts=cell.parts | exact, hidden=hidden)
 
 
 def _pins(strains: Strains) -> Array:
@@ -122,12 +183,6 @@ def _pins(strains: Strains) -> Array:
     motions = strains.translations.motions
     alone = np.isclose(motions, 1) & np.isclose(np.abs(motions).sum(axis=1, keepdims=True), 1)
     return np.asarray((alone & ~strains.period.inner[:, None]).argmax(axis=0))
-
-
-def _cleaned(stack: Array) -> Array:
-    """With zeros for the entries that symmetry makes zero."""
-    sizes = np.abs(stack).max(axis=(1, 2), keepdims=True, initial=0)
-    return np.where(np.abs(stack) > CANCELLED * sizes, stack, 0.0)
 
 
 def overlaps(first: list[NegativeRange], second: list[NegativeRange]) -> list[tuple[float, float]]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlattice.model.lattice import Element, Lattice
-from mlattice.model.terms import Kind
+from mlattice.model.terms import TERMS, Kind
 from mlattice.numerics.arrays import Array, diagonal
 from mlattice.numerics.matrices import Matrix, from_triplets, triplets
 
@@ -57,3 +57,13 @@ def patch_of(lattice: Lattice, elements: Sequence[Element], kinds: Collection[Ki
         down, across, values = map(np.concatenate, zip(*parts, strict=True))
         terms[kind] = from_triplets(down, across, values, len(first))
     return Patch(listed[first, 0], listed[first, 1:], terms, lattice.size)
+
+
+def transformed(kind: Kind, matrix: Matrix, transform: Array, roundoff: float) -> Array:
+    """PᵀA P, with zeros in the rows and columns of the motions whose energy cancels."""
+    net = np.asarray(transform.T @ (matrix @ transform))
+    if not TERMS[kind].symmetric:
+        return net  # it has no energy to judge by
+    gross = (np.abs(transform) * (abs(matrix) @ np.abs(transform))).sum(axis=0)
+    kept = np.abs(diagonal(net)) > roundoff * gross
+    return np.asarray(net * np.outer(kept, kept))

@@ -16,7 +16,7 @@ import numpy as np
 
 from mlattice.numerics.arrays import Array, diagonal, scaled, unit_scaling
 from mlattice.numerics.dense_eigen import CLEARLY_NEGATIVE, Unstable, weighted_eigh
-from mlattice.numerics.tolerances import EPS
+from mlattice.numerics.tolerances import EPS, ROUNDOFF
 from mlattice.solve.moduli.relaxing import relaxed
 from mlattice.solve.moduli.strains import Strains
 from mlattice.solve.moduli.translations import elastic_matrix
@@ -84,7 +84,7 @@ def _tensor(strains: Strains, motions: Array, imposed: Array) -> ElasticTensor:
     period, sizes = strains.period, strains.patch.stiffness_diagonal[:, None]
     roundoff, count = max(period.roundoff, period.turning_roundoff), motions.shape[1]
     # A strain that meets no spring at all still has the round-off of the others in it.
-    least = EPS * float((sizes * strains.imposed(strains.patch) ** 2).sum())
+    least = EPS * strains.gross_energy
     gram = motions.T @ (sizes * motions) + imposed.T @ (sizes * imposed) + least * np.eye(count)
     basis = weighted_eigh(gram, diagonal(gram))[1]
     turned = motions @ basis
@@ -107,6 +107,8 @@ def _tensor(strains: Strains, motions: Array, imposed: Array) -> ElasticTensor:
         tensor = (tensor + tensor.T) / 2
     roots, own = np.sqrt(diagonal(gram)), np.sqrt(np.abs(diagonal(tensor)))
     noise = np.minimum(roundoff * np.outer(roots, roots), MOST_NOISE * np.abs(tensor).max())
+    # Taking the mechanisms out mixes every entry with the largest.
+    noise += 0.0 if stiff.all() else ROUNDOFF * np.abs(tensor).max()
     noise += ENTRY_ROUNDINGS * period.precision * np.outer(own, own)
     tensor = np.where(np.abs(tensor) > noise, tensor, 0.0) / strains.cell_size
     return ElasticTensor(tensor, np.linalg.qr(basis @ right[~stiff].T)[0])

@@ -64,6 +64,11 @@ class Strains:
         return cell_size(self.period) or 1.0
 
     @property
+    def gross_energy(self) -> float:
+        """Σ K_ii u_i² if every row moved by the size of the cell: the scale of round-off."""
+        return float(self.patch.stiffness_diagonal.sum() * (self.period.vectors**2).sum())
+
+    @property
     def gradient_names(self) -> tuple[str, ...]:
         """Such as "y,x" for ∂u_y/∂x."""
         return tuple(f"{way},{x}" for way in self.translations.names for x in self.axis_names)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlattice.model.lattice import Element, Lattice
+from mlattice.model.lattice import Element, Lattice, Tag
 from mlattice.model.terms import TERMS, Kind
 from mlattice.numerics.arrays import Array, diagonal, scaled, unit_scaling
 from mlattice.numerics.matrices import Matrix, dense, diagonal_matrix, submatrix
@@ -56,7 +56,7 @@ def with_sliding_ground(period: Lattice, names: Collection[str]) -> Lattice:
 
     It is the same object if none of them resists such a motion.
     """
-    elements = tuple(_sliding(period, e, names) if e.grounded else e for e in period.elements)
+    elements = tuple(_sliding(period, e, names) if _is_grounded(period, e) else e for e in period.elements)
     return period if elements == period.elements else replace(period, elements=elements)
 
 
@@ -67,6 +67,15 @@ def floating(matrix: Array, motions: Array, roundoff: float) -> Array:
     inverse = scaled(np.linalg.pinv(scaled(motions.T @ forces, scale), MASSLESS), scale)
     rest, roots = matrix - forces @ inverse @ forces.T, np.sqrt(np.abs(diagonal(matrix)))
     return np.where(np.abs(rest) > roundoff * np.outer(roots, roots), rest, 0.0)
+
+
+def _is_grounded(period: Lattice, element: Element) -> bool:
+    """Whether it acts on one node alone, as a spring to the ground or to a fixed node does."""
+    if period.assembled or element.grounded:
+        return element.grounded
+    nodes = {period.dofs[dof].node for dof in element.dofs.tolist()}
+    once = len(np.unique(element.dofs)) == len(element.dofs)
+    return len(nodes) == 1 and once and Tag.BOND not in element.tags
 
 
 def _sliding(period: Lattice, element: Element, names: Collection[str]) -> Element:
