@@ -1,0 +1,171 @@
+"""A drawing of a network with beams, rigid bars or fixed nodes, among its faint neighbours."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mlattice.analyses.show.network_figure import FAINT, MOST_LABELS
+from mlattice.model.assembly import grid
+from mlattice.model.beams.beam import BeamPart
+from mlattice.model.form import Form
+from mlattice.model.lattice import Lattice
+from mlattice.model.network import AXES
+from mlattice.numerics.arrays import Array
+from mlattice.report.figures import painting
+from mlattice.report.figures.sketch import Sketch, padded, sketch_of
+from mlattice.report.figures.style import COLOURS, INK, POLE, WIDTH, literal
+
+BEAM_COLOURS = (COLOURS[0], COLOURS[1], COLOURS[6], COLOURS[3], COLOURS[4])
+
+MASS_COLOURS = {"mass": INK, "inner mass": COLOURS[2]}
+
+MOST_SURROUNDED = 5000
+"""Points of a cell that is drawn with its neighbours."""
+
+APART = 0.22
+"""In cell sizes: how far an inner mass is drawn from a node that it coincides with."""
+
+SUPPORT_MARKERS = "^v<>Dp"
+
+
+def draw_frame(
+    figure: Figure, lattice: Lattice, form: Form, fixed: Sequence[str], unjoined: Sequence[str]
+) -> None:
+    """`fixed` are the names of the DOFs that are held still."""
+    sketch = sketch_of(form, 0, still=True)
+    places = _set_apart(sketch) @ sketch.view
+    origins = padded(_neighbours(lattice, form) @ lattice.vectors) @ sketch.view
+    every = (origins[:, None] + places).reshape(-1, 3)
+    spans = np.ptp(every, axis=0)
+    figure.set_size_inches(WIDTH, 1.6 + float(np.clip(6.2 * spans[1] / (spans[0] or 1), 1.5, 5.0)))
+    axes = figure.subplots()
+    painting.frame(axes, every, 0.03 * (spans.max() or 1.0), sketch.spatial)
+    for patch in form.patches:
+        copies = (origins[:, None, None] + places[patch.nodes]).reshape(-1, patch.nodes.shape[1], 3)
+        if patch.kind == "line":
+            painting.paint_strokes(axes, copies, color=FAINT, linewidth=0.9, zorder=1)
+        else:
+            axes.plot(
+                *copies[:, 0, :2].T, painting.DOTS[patch.role][0], color=FAINT, ms=5, zorder=1
+            )
+    _draw_cell(axes, form, places)
+    _draw_mesh_nodes(axes, lattice, sketch)
+    nodes = _node_points(lattice, sketch)
+    _draw_supports(axes, places, _held(lattice, sketch, nodes, fixed))
+    for name, point in nodes.items():
+        x, y, _ = places[point]
+        if name in unjoined:
+            axes.plot(x, y, "X", color=POLE, ms=10, zorder=5, label="joined to nothing")
+        if len(nodes) <= MOST_LABELS:
+            backing = {"boxstyle": "round,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.8}
+            label = axes.annotate(literal(name[:20]), (x, y), (9, -13), textcoords="offset points")
+            label.set(bbox=backing, zorder=6)
+    if sketch.spatial:
+        painting.triad(axes)
+    elif form.points.shape[1] == 1:
+        axes.set(xlabel="x (length)", yticks=[])
+    else:
+        axes.set(xlabel="x (length)", ylabel="y (length)")
+
+
+def _neighbours(lattice: Lattice, form: Form) -> Array:
+    """The cells that are drawn, as rows. In 3D, more than those it joins would be a thicket."""
+    if len(form.points) > MOST_SURROUNDED:
+        return np.zeros((1, lattice.dimensions))
+    if lattice.dimensions < 3:
+        return grid([range(-1, 2)] * lattice.dimensions)
+    return np.unique(np.vstack([form.offsets, -form.offsets]), axis=0)
+
+
+def _inner_points(form: Form) -> list[int]:
+    return [n for p in form.patches if p.role == "inner mass" for n in p.nodes[:, 0].tolist()]
+
+
+def _set_apart(sketch: Sketch) -> Array:
+    """The points, with inner masses moved off the nodes that they sit on."""
+    points, size = sketch.points.copy(), np.ptp(sketch.points, axis=0).max() or 1.0
+    inner = _inner_points(sketch.form)
+    for point in inner:
+        sharing = np.flatnonzero((sketch.points == sketch.points[point]).all(axis=1))
+        if len(sharing) > 1:
+            angle = 0.9 + 2.4 * [n for n in sharing.tolist() if n in inner].index(point)
+            points[point] += APART * size * sketch.view @ [np.cos(angle), np.sin(angle), 0]
+    return points
+
+
+def _draw_cell(axes: Axes, form: Form, places: Array) -> None:
+    colours = itertools.cycle(BEAM_COLOURS)
+    for patch in form.patches:
+        own = places[patch.nodes]
+        if patch.kind == "vertex":
+            colour, size = MASS_COLOURS[patch.role], 8 if len(own) <= MOST_LABELS else 4
+            marker = painting.DOTS[patch.role][0]
+            axes.plot(*own[:, 0, :2].T, marker, color=colour, ms=size, label=patch.role, zorder=4)
+        elif patch.role == "material":
+            label = literal(f"{patch.material} beam")
+            painting.paint_strokes(axes, own, color=next(colours), lw=3.2, label=label, zorder=2)
+        else:
+            colour, width, label = painting.LINKS[patch.role]
+            painting.paint_strokes(axes, own, color=colour, lw=1.6 * width, label=label, zorder=3)
+
+
+def _draw_mesh_nodes(axes: Axes, lattice: Lattice, sketch: Sketch) -> None:
+    """Those into which the beams are split."""
+    positions = {dof.node: dof.position for dof in lattice.dofs}
+    nodes = [
+        positions[node] + np.array(beam.home) @ lattice.vectors
+        for beam in lattice.elements
+        if isinstance(beam, BeamPart) and "mass" in beam.matrices
+        for node in beam.between
+    ]
+    if nodes:
+        x, y, _ = (padded(np.array(nodes)) @ sketch.view).T
+        axes.plot(x, y, "o", color="white", mec=INK, mew=0.4, ms=2.4, label="node of the mesh")
+
+
+def _node_points(lattice: Lattice, sketch: Sketch) -> dict[str, int]:
+    """The point of each named node that has a DOF. The form lists the nodes in their order."""
+    beams = (element for element in lattice.elements if isinstance(element, BeamPart))
+    between = {node for beam in beams for node in beam.between}
+    inner, points = set(_inner_points(sketch.form)), dict[str, int]()
+    for name, dof in {dof.node: dof for dof in lattice.dofs if dof.node not in between}.items():
+        distances = np.linalg.norm(sketch.points - padded(np.array(dof.position)), axis=1)
+        here = np.flatnonzero(distances == distances.min()).tolist()
+        free = [n for n in here if n not in points.values() and (n in inner) == dof.inner]
+        points[name] = (free or here)[0]
+    return points
+
+
+def _held(
+    lattice: Lattice, sketch: Sketch, nodes: dict[str, int], fixed: Sequence[str]
+) -> dict[int, str]:
+    """A label for each point with a support. That of a node with no DOF is known by not moving."""
+    ways: dict[str, list[str]] = {}
+    for node, _, way in (name.rpartition(".") for name in fixed):
+        ways.setdefault(node, []).append(way)
+    held = {
+        nodes[node]: f"fixed in {', '.join(own)}" for node, own in ways.items() if node in nodes
+    }
+    others = [own for node, own in ways.items() if node not in nodes]
+    still = (abs(sketch.form.transfer) @ np.ones(len(sketch.form.dofs))).reshape(-1, 3) == 0
+    still &= [any(axis in own for own in others) for axis in AXES]
+    steps = padded(np.unique(sketch.form.offsets, axis=0) @ lattice.vectors)
+    images = (steps[:, None] + sketch.points[list(nodes.values())]).reshape(-1, 3)
+    for point in np.flatnonzero(still.any(axis=1)).tolist():
+        along = [axis for axis, is_still in zip(AXES, still[point], strict=True) if is_still]
+        alike = [own for own in others if [axis for axis in AXES if axis in own] == along]
+        if not np.isclose(images, sketch.points[point], atol=0).all(axis=1).any():
+            known = len(set(map(tuple, alike))) == 1
+            held[point] = f"fixed in {', '.join(alike[0] if known else along)}"
+    return held
+
+
+def _draw_supports(axes: Axes, places: Array, held: dict[int, str]) -> None:
+    kinds = list(dict.fromkeys(held.values()))
+    for kind, marker in zip(kinds, itertools.cycle(SUPPORT_MARKERS), strict=False):
+        x, y, _ = places[[point for point, label in held.items() if label == kind]].T
+        name = literal(kind) if len(kinds) <= len(SUPPORT_MARKERS) else "fixed"
+        axes.plot(x, y, marker, mfc="none", mec=COLOURS[2], mew=1.2, ms=14, label=name, zorder=5)
