@@ -5,13 +5,13 @@ import csv
 import numpy as np
 import pytest
 from pytest import approx
+from trusses import irregular, kagome, lateral, lateral_stiffness, load, network
 
 import mlattice
 
 import meshes
 from large import design_of
 from support import CONFIGS, edges, refusal, saved, shipped, summary_of
-from trusses import irregular, kagome, lateral, lateral_stiffness, load, network
 
 BOND = [("a", "a", [1], {"k": 1})]
 
@@ -19,10 +19,27 @@ BOND = [("a", "a", [1], {"k": 1})]
 def test_the_command_gives_the_tensor_its_ranges_and_its_tables(tmp_path):
     pole = 0.5**0.5
     config = CONFIGS / "double-negative.toml"
-    summary = summary_of("moduli", config, "--at", pole, "--at", 0.65, "--range", 0, 1, "--points", 5, "--out", tmp_path)
+    summary = summary_of(
+        "moduli",
+        config,
+        "--at",
+        pole,
+        "--at",
+        0.65,
+        "--range",
+        0,
+        1,
+        "--points",
+        5,
+        "--out",
+        tmp_path,
+    )
     assert (summary["components"], summary["stiffness"]) == (["xx"], [[approx(1)]])
     assert edges(summary["double_negative"]) == approx([0.4**0.5, 0.45**0.5])
-    assert summary["at"][0] == {"frequency": 0.65, "stiffness": [[approx(lateral_stiffness(0.65**2))]]}
+    assert summary["at"][0] == {
+        "frequency": 0.65,
+        "stiffness": [[approx(lateral_stiffness(0.65**2))]],
+    }
     assert summary["at"][1]["stiffness"] is None
     assert "pole" in summary["at"][1]["note"]
     header, *rows = csv.reader((tmp_path / "moduli-frequency.csv").read_text().splitlines())
@@ -70,7 +87,10 @@ def held():
         (held(), "no elastic moduli"),
         (shipped("swimmer").data, "does not repeat"),
         (shipped("beam-period").data | {"moduli": {"at": [9]}}, "where the cell's faces are cut"),
-        ({"cell": network([[1]], {"a": {}}, [*BOND, ("a", "a", [2], {"k": 1e13})])}, "past the limit"),
+        (
+            {"cell": network([[1]], {"a": {}}, [*BOND, ("a", "a", [2], {"k": 1e13})])},
+            "past the limit",
+        ),
     ],
 )
 def test_what_has_no_moduli_is_refused_with_the_reason(config, words):

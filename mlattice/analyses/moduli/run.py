@@ -52,7 +52,11 @@ def moduli(
         strains = strains_of(design.lattice)
         static = static_moduli(strains)
         tensor, whole = static.tensor, static.gradient_stiffness
-        dynamic, dynamic_notes = against_frequency(design, table, strains, tensor) if wanted else left_out(design.lattice)
+        dynamic, dynamic_notes = (
+            against_frequency(design, table, strains, tensor)
+            if wanted
+            else left_out(design.lattice)
+        )
         derived = constants(strains, tensor)
         return Moduli(
             design=design,

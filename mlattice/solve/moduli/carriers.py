@@ -111,7 +111,9 @@ def _carrier(strains: Strains, patch: Patch, nodes: Array, followers: list[Patch
         if same_dofs and not np.ptp(node.offsets - patch.offsets[outer], axis=0).any():
             carrier[:, outer] = _mean(moves, dense(node.terms["mass"]))
             springs = dense(patch.terms["stiffness"])[np.ix_(outer, outer)]
-            if not transformed("stiffness", springs, _relative(moves, carrier[:, outer]), period.roundoff).any():
+            if not transformed(
+                "stiffness", springs, _relative(moves, carrier[:, outer]), period.roundoff
+            ).any():
                 return carrier
     carrier[:, outer] = _mean(moves, np.diag(_weights(strains, patch, nodes)))
     return carrier

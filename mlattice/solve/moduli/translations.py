@@ -56,7 +56,9 @@ def with_sliding_ground(period: Lattice, names: Collection[str]) -> Lattice:
 
     It is the same object if none of them resists such a motion.
     """
-    elements = tuple(_sliding(period, e, names) if _is_grounded(period, e) else e for e in period.elements)
+    elements = tuple(
+        _sliding(period, e, names) if _is_grounded(period, e) else e for e in period.elements
+    )
     return period if elements == period.elements else replace(period, elements=elements)
 
 
