@@ -186,6 +186,9 @@ def _fewest_nodes(each: tuple[Deformation, ...], length: float, omega2: float) -
         """Whether this split is fine enough."""
         return _error(each, length, Split(elements, inside), omega2) <= MESH_ERROR
 
+    for inside in range(MOST_INSIDE):
+        if will_do(1, inside):
+            return Split(1, inside)
     elements = _first(lambda count: will_do(count, MOST_INSIDE))
     orders = (inside for inside in range(MOST_INSIDE) if will_do(elements, inside))
     return Split(elements, next(orders, MOST_INSIDE))

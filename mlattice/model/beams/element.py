@@ -37,8 +37,8 @@ JUDGED_SHARES = np.array([0.2311, 0.4703, 0.7417, 1.0])
 ON_POLE = 1e-6
 """A motion this near a clamped mode is that mode, and a nearer one would only lose digits."""
 
-CACHED = 4096
-"""Elements that are remembered. Most beams of a lattice are alike."""
+CACHED, CACHED_BEAMS = 4096, 1024
+"""Elements that are remembered, and exact beams, which take 150 kB each. Most are alike."""
 
 
 class UnitBeam:
@@ -58,7 +58,7 @@ class UnitBeam:
         static = np.vstack([first[:, : self.fields] @ np.eye(self.fields, self.ends), least])
         clamped = np.linalg.svd(strains)[2][self.fields :].T
         clamped = np.pad(clamped, ((self.fields, 0), (0, 0)))
-        points, weights = legendre.leggauss(STRAIN_TERMS + 2)
+        points, weights = _gauss_rule(STRAIN_TERMS + 2)
         roots = np.sqrt(np.outer(weights / 2, [1.0, rotary][: self.fields]))
         momenta = np.vstack(list(roots[..., None] * self._integrals((points + 1) / 2)))
         _, self.periods, modes = np.linalg.svd(momenta @ clamped, full_matrices=False)
@@ -75,12 +75,7 @@ class UnitBeam:
 
     def _integrals(self, places: Array) -> Array:
         """The same for the fields' values at 0, and then the terms of each strain."""
-        terms = np.diag(np.sqrt(2 * np.arange(STRAIN_TERMS) + 1.0))
-        once, twice = (
-            legendre.legvander(2 * places - 1, STRAIN_TERMS + times - 1)
-            @ legendre.legint(terms, times, lbnd=-1, scl=0.5)
-            for times in (1, 2)
-        )
+        once, twice = _legendre_integrals(tuple(places.tolist()))
         one = np.ones((len(places), 1))
         if self.fields == 1:
             return np.hstack([one, once])[:, None]
@@ -89,7 +84,19 @@ class UnitBeam:
         return np.stack([deflection, np.hstack([0 * one, one, once, 0 * sheared])], axis=1)
 
 
-_unit_beam = lru_cache(CACHED // MOST_INSIDE)(UnitBeam)
+@lru_cache(CACHED)
+def _legendre_integrals(places: tuple[float, ...]) -> list[Array]:
+    """Of the orthonormal polynomials on 0..1, taken once and twice: shape (places, terms)."""
+    terms = np.diag(np.sqrt(2 * np.arange(STRAIN_TERMS) + 1.0))
+    return [
+        legendre.legvander(2 * np.array(places) - 1, STRAIN_TERMS + times - 1)
+        @ legendre.legint(terms, times, lbnd=-1, scl=0.5)
+        for times in (1, 2)
+    ]
+
+
+_gauss_rule = lru_cache(legendre.leggauss)
+_unit_beam = lru_cache(CACHED_BEAMS)(UnitBeam)
 
 
 @dataclass(frozen=True)
