@@ -33,7 +33,7 @@ def build_lattice(
             problems.add(("chain",), "does not go with a solid", "let it repeat by its vectors")
         return build_solid(cell, sources, problems)
     assert isinstance(cell, NetworkCell)
-    from mlattice.config.cells.network import build_network
+    from mlattice.config.cells.network.cell import build_network
 
     if chain is not None:
         problems.add(("chain",), "does not go with a network", "link cells by springs with offsets")

@@ -39,9 +39,9 @@ OVERSIZE = 1.2
 FIRST_SIZE = 0.3
 """Of the cell: the largest element of any mesh."""
 
-PER_RADIUS = 1.5
-"""Elements along a radius's length of a curve: nine round a circle, whose area is then right to
-4e-4."""
+PER_RADIUS = 2.2
+"""Elements along a radius's length of a curve. A circle's area is then right to 1e-4, and a
+sphere's volume to 7e-4. The estimate cannot see that error."""
 
 PER_WAVELENGTH = 2.5
 """Elements in the shortest shear wave of a range, in the first mesh. Fewer could not count it."""

@@ -20,8 +20,9 @@ from mlattice.numerics.arrays import Array
 
 FLAT, ROUND = ("circle", "ellipse", "rectangle", "polygon"), ("box", "sphere", "cylinder")
 
-MOST_SPANNED = 4
-"""Cells that a shape may reach across. A larger one is most likely in another unit."""
+MOST_LENGTHS, MOST_COPIES = 4, 216
+"""A shape may be so many times as long as the cell, and reach into so many cells. A larger one is
+most likely in another unit."""
 
 MOST_ASPECT = 1e3
 """Of a cell's extent in a direction that does not repeat, over its longest vector."""
@@ -158,9 +159,12 @@ def _require_to_scale(drawing: Drawing, shape: Shape, key: Key) -> None:
     box, fix = shape.box(), "give its lengths in the unit of the vectors"
     if np.isnan(box).any() or np.isnan(drawing.size):
         return
-    if (span := np.ptp(drawing.spans(shape), axis=0).max(initial=0)) > MOST_SPANNED:
-        cause = f"reaches across {span:.3g} cells, and the limit is {MOST_SPANNED}"
-        raise fault(key, cause, fix)
+    spans, lengths = (
+        np.ptp(drawing.spans(shape), axis=0),
+        np.linalg.norm(drawing.lattice_vectors, axis=1),
+    )
+    if (spans * lengths > MOST_LENGTHS * drawing.size).any() or (spans + 1).prod() > MOST_COPIES:
+        raise fault(key, f"reaches across {spans.max():.3g} cells, which is too many", fix)
     if (far := np.abs(box).max() / drawing.size) > MOST_ASPECT:
         raise fault(key, f"reaches {far:.3g} times the cell's size from the origin", fix)
     if (width := np.ptp(box, axis=0).min()) < SMALLEST * drawing.size:

@@ -78,7 +78,7 @@ def _accuracy_notes(found: Adapted) -> list[str]:
     if found.foretold:
         notes.append(
             "The mesh is so large that its own error is not estimated. It is sized by that of a "
-            "coarser one. `mlattice bands --mesh-error` tests it, and mesh_size makes a quicker one."
+            "coarser one. `mlattice bands --mesh-error` tests it. A mesh_size is quicker."
         )
     return notes
 
