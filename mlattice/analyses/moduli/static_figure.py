@@ -111,11 +111,11 @@ def _ratio(axes: Any, plane: Polar, everywhere: Array, *, bounded: bool) -> None
 
 
 def _linear_radius(axes: Any, most: float) -> None:
-    """A few round radii, the last of which is past `most`."""
-    ticks = MaxNLocator(3).tick_values(0, 1.05 * most)[1:]
+    """A few round radii, which keep clear of the rim."""
+    ticks = [tick for tick in MaxNLocator(4).tick_values(0, most) if 0 < tick < 1.01 * most]
     texts = [re.sub(r"e\+?(-?)0*", r"e\1", f"{tick:.3g}") for tick in ticks]
     axes.set_yticks(ticks, texts)
-    axes.set_ylim(0, ticks[-1])
+    axes.set_ylim(0, 1.15 * most)
 
 
 def _place_radii(axes: Any, plane: Polar, radii: Array) -> None:

@@ -94,6 +94,8 @@ def strains_of(lattice: Lattice) -> Strains:
             "No translation leaves it unstrained, so it has no elastic moduli"
         )
         fix = "free one direction of motion; `mlattice bands` takes the cell as it is"
+        if lattice.assembled and not named:
+            fix = f"if it is not held, name its rows with cell.directions. Else {fix}"
         raise InputError(Problem(cause, fix, ("cell",)))
     voigt = set(spanned) <= set(free.names)
     columns = _components(free.names, axes, labels, voigt=voigt)
