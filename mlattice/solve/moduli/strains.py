@@ -64,6 +64,11 @@ class Strains:
         return cell_size(self.period) or 1.0
 
     @property
+    def gross_energy(self) -> float:
+        """Σ K_ii u_i² if every row moved by the size of the cell: the scale of round-off."""
+        return float(self.patch.stiffness_diagonal.sum() * (self.period.vectors**2).sum())
+
+    @property
     def gradient_names(self) -> tuple[str, ...]:
         """Such as "y,x" for ∂u_y/∂x."""
         return tuple(f"{way},{x}" for way in self.translations.names for x in self.axis_names)
@@ -89,6 +94,8 @@ def strains_of(lattice: Lattice) -> Strains:
             "No translation leaves it unstrained, so it has no elastic moduli"
         )
         fix = "free one direction of motion; `mlattice bands` takes the cell as it is"
+        if lattice.assembled and not named:
+            fix = f"if it is not held, name its rows with cell.directions. Else {fix}"
         raise InputError(Problem(cause, fix, ("cell",)))
     voigt = set(spanned) <= set(free.names)
     columns = _components(free.names, axes, labels, voigt=voigt)
