@@ -73,11 +73,14 @@ class WavePage:
 
     @cached_property
     def _sketch(self) -> Sketch | None:
-        """None for a chain whose DOFs have no places, or all the same one."""
+        """None for a chain whose DOFs have no places, or one place, or turn. It gets curves."""
         lattice, form = self.lattice, form_of(self.lattice)
-        one_place = lattice.positions.shape[1] == 1 and not np.ptp(lattice.positions)
-        if form is None or (one_place and lattice.form is None):
+        if form is None:
             return None
+        if lattice.positions.shape[1] == 1 and lattice.form is None:
+            turns = not lattice.assembled and any(dof.rotation for dof in lattice.dofs)
+            if turns or not np.ptp(lattice.positions):
+                return None
         copies = STRIP_CELLS if lattice.dimensions == 1 else 1
         return sketch_of(form, self.facets // len(self._drawn) // copies, cut=True)
 
@@ -129,8 +132,9 @@ class WavePage:
             width = (WIDTH - 0.8) / columns
             heading = self._heading(columns)
             height = min(room / rows - heading, width * aspect, 2.9 if self._in_space else 1.1)
-            # A grid with empty places has to give much larger panels to be worth it.
-            worth = height * (count / (columns * rows)) ** 2
+            # A grid with empty room has to give much larger panels to be worth it.
+            filled = count / (columns * rows) * np.sqrt(height / aspect / width)
+            worth = height * float(filled)
             options.append((round(worth, 2), columns, height + heading))
         return max(options)[1:]
 

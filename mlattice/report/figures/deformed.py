@@ -85,6 +85,8 @@ class Deformed:
         sketch = self.sketch
         margin = self.stretch * (0.3 if sketch.across else 1.0)
         painting.frame(axes, self.rest[self.motion.present], margin, sketch.spatial)
+        if self.floor and np.abs(self.relative).max() < SHORTEST_ARROW:
+            axes.text(0.5, 0.9, "twist only", transform=axes.transAxes, size=8, ha="center")
         if sketch.across:
             return
         ghost = {"color": AT_REST, "linewidth": 0.5, "zorder": 0.5}

@@ -16,7 +16,7 @@ from mlattice.report.figures.style import COLOURS, GREY, INK, LINES, literal
 VISIBLE = 0.004
 """The part of a shape that moves less than this fraction of its peak is cropped away."""
 
-MOST_CURVES = 4
+MOST_CURVES, MOST_STEMS = 4, 100
 MOST_NODES, MOST_DOFS = 20_000, 5000
 
 MOST_DETAILED = 1000
@@ -85,8 +85,10 @@ def by_dof(axes: Axes, lattice: Lattice, displacements: Array) -> None:
         ("inner", drawn & lattice.inner, COLOURS[2]),
     ):
         if mask.any():
-            axes.vlines(places[mask], 0, displacements[mask], color=colour, linewidth=0.8)
-            axes.plot(places[mask], displacements[mask], "o", color=colour, ms=3, label=name)
+            if few := mask.sum() <= MOST_STEMS:
+                axes.vlines(places[mask], 0, displacements[mask], color=colour, linewidth=0.8)
+            look: dict[str, Any] = {"ms": 3 if few else 1, "zorder": 2 + few, "label": name}
+            axes.plot(places[mask], displacements[mask], "o", color=colour, **look)
     if lattice.size <= 10:
         names = [literal(dof.name[:12]) for dof in lattice.dofs]
         axes.set_xticks(places, names, rotation=60 if sum(map(len, names)) > 24 else 0)
