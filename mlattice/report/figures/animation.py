@@ -16,6 +16,8 @@ from mlattice.report.figures.style import drawn, styled
 
 FRAMES, MILLISECONDS, DPI = 16, 80, 100
 
+NEARLY_WHITE = 250
+
 Paint = Callable[[Axes, complex], None]
 """Draws what moves, at the instant when e^{iωt} is the number."""
 
@@ -66,6 +68,9 @@ def _encoded(frames: list[Array]) -> bytes:
     """One palette, from the first quarter cycle, keeps the colours from flickering."""
     sample = Image.fromarray(np.vstack(frames[: FRAMES // 4 + 1 : FRAMES // 8]))
     palette = sample.quantize(method=Image.Quantize.MEDIANCUT)
+    colours = np.reshape(palette.getpalette() or (), (-1, 3))
+    colours[colours.min(axis=1) >= NEARLY_WHITE] = 255  # the paper is averaged with faint edges
+    palette.putpalette(colours.ravel().tolist())
     first, *others = (
         Image.fromarray(frame).quantize(palette=palette, dither=Image.Dither.NONE)
         for frame in frames

@@ -44,7 +44,7 @@ MOST_DISTORTION = {True: 0.16, False: 0.4}
 FAINT_BESIDE_TWIST = 1e-3
 """Of the displacement that a rotation would give across the cell."""
 
-ARROWS_ACROSS, SHORTEST_ARROW = 8, 0.25
+ARROWS_ACROSS, SHORTEST_ARROW = 8, 0.15
 """On a plane solid, where colour does not tell turning from sliding. The second is relative."""
 
 
@@ -85,7 +85,7 @@ class Deformed:
         sketch = self.sketch
         margin = self.stretch * (0.3 if sketch.across else 1.0)
         painting.frame(axes, self.rest[self.motion.present], margin, sketch.spatial)
-        if self.floor and np.abs(self.relative).max() < SHORTEST_ARROW:
+        if self.floor and np.abs(self.motion.displacements).max() < self.floor:
             axes.text(0.5, 0.9, "twist only", transform=axes.transAxes, size=8, ha="center")
         if sketch.across:
             return
