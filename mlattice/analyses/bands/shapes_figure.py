@@ -16,13 +16,8 @@ from mlattice.model.motion import wave_motion, wave_values
 from mlattice.numerics.arrays import Array
 from mlattice.report.console import shown
 from mlattice.report.figures.animation import Paint, Panels, gif
-from mlattice.report.figures.deformed import (
-    Deformed,
-    label_form,
-    panel_grid,
-    plot_profile,
-    twist_floor,
-)
+from mlattice.report.figures.deformed import Deformed, twist_floor
+from mlattice.report.figures.panels import label_form, panel_grid, plot_profile
 from mlattice.report.figures.shapes import along_chain, by_dof
 from mlattice.report.figures.sketch import Sketch, padded, sketch_of
 from mlattice.report.figures.style import PAGE, WIDTH

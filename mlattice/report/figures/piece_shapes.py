@@ -7,12 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
+from mlattice.model.assembly import grid
 from mlattice.model.forms import form_of
 from mlattice.model.lattice import Lattice
 from mlattice.model.motion import piece_motion
 from mlattice.model.piece import Piece
 from mlattice.numerics.arrays import Array
-from mlattice.report.figures.deformed import Deformed, label_form, panel_grid, twist_floor
+from mlattice.report.figures.deformed import Deformed, twist_floor
+from mlattice.report.figures.panels import label_form, panel_grid
 from mlattice.report.figures.shapes import along_chain, by_dof, on_lattice
 from mlattice.report.figures.sketch import Sketch, padded, sketch_of
 
@@ -53,10 +55,11 @@ class PieceShapes:
     @property
     def aspect(self) -> float:
         """About a spatial panel's height over its width."""
-        if self.sketch is None or self.piece.lattice.dimensions != 1:
+        if self.sketch is None:
             return 1.0
-        length = padded(self.piece.lattice.vectors[0]) * min(self.piece.cells[0] - 1, LONGEST_STRIP)
-        places = np.vstack([self.sketch.points, self.sketch.points + length]) @ self.sketch.view
+        lengths = np.minimum(np.array(self.piece.cells, dtype=int) - 1, LONGEST_STRIP)
+        corners = grid([range(2)] * len(lengths)) * lengths @ self.piece.lattice.vectors
+        places = (padded(corners)[:, None] + self.sketch.points).reshape(-1, 3) @ self.sketch.view
         spans = np.ptp(places[:, :2], axis=0)
         spans += 2.3 * STRETCH * spans.max()
         return float(spans[1] / spans[0])
