@@ -5,19 +5,16 @@ from functools import cached_property
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LinearSegmentedColormap, Normalize
-from matplotlib.figure import Figure, SubFigure
+from matplotlib.colors import LinearSegmentedColormap
 
 from mlattice.model.form import Patch
 from mlattice.model.lattice import Lattice
 from mlattice.model.motion import Motion
-from mlattice.model.network import AXES
 from mlattice.numerics.arrays import Array
 from mlattice.report.figures import painting
 from mlattice.report.figures.facets import OUTLINE
 from mlattice.report.figures.sketch import Sketch, padded
-from mlattice.report.figures.style import COLOURS, GREY, INK, LINES
+from mlattice.report.figures.style import INK
 
 STILL = "#d4d4d4"
 
@@ -180,5 +177,3 @@ def twist_floor(lattice: Lattice, values: Array) -> float:
     turns = np.abs(values[..., [dof.rotation for dof in lattice.dofs]]).max(initial=0)
     size = np.linalg.norm(lattice.vectors).item() or np.ptp(lattice.positions)
     return float(FAINT_BESIDE_TWIST * turns * size)
-
-

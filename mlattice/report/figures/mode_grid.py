@@ -14,7 +14,11 @@ def shape_grid(shapes: PieceShapes, count: int) -> tuple[int, int, float]:
     """The rows and columns of the shapes, and the height of a row."""
     wide = not shapes.spatial or shapes.aspect < 0.5
     columns = min(count, 2 if count == 4 or (wide and (count <= 8 or shapes.spatial)) else 3) or 1
-    height = min(3.6, WIDTH / columns * shapes.aspect + 0.55 * (shapes.aspect < 0.8)) if shapes.spatial else 1.45
+    height = (
+        min(3.6, WIDTH / columns * shapes.aspect + 0.55 * (shapes.aspect < 0.8))
+        if shapes.spatial
+        else 1.45
+    )
     return -(-count // columns), columns, height
 
 

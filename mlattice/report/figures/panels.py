@@ -1,24 +1,17 @@
 """The panels that shapes are drawn in: their grid, their labels and the curves of a 1D form."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure, SubFigure
 
-from mlattice.model.form import Patch
-from mlattice.model.lattice import Lattice
 from mlattice.model.motion import Motion
 from mlattice.model.network import AXES
-from mlattice.numerics.arrays import Array
 from mlattice.report.figures import painting
-from mlattice.report.figures.facets import OUTLINE
-from mlattice.report.figures.sketch import Sketch, padded
-from mlattice.report.figures.style import COLOURS, GREY, INK, LINES
 from mlattice.report.figures.deformed import SIGN_COLOURS, SIZE_COLOURS
+from mlattice.report.figures.sketch import Sketch
+from mlattice.report.figures.style import COLOURS, GREY, LINES
 
 BAR_HEIGHT, LABELS_HEIGHT = 0.11, 1.2
 """Inches: of the colour bar, and about that of a figure's labels beside those of its rows."""
