@@ -26,6 +26,8 @@ class MaterialEntry:
 
 def material_entries(design: Design) -> list[MaterialEntry]:
     lattice = design.lattice
+    if not lattice.meshed:
+        return []
     given = read_materials(design.data.get("material", {}), design.parameters, Problems())
     masses = {
         name: sum(_mass(lattice, e) for e in lattice.elements if material_tag(name) in e.tags)
