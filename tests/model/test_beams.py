@@ -225,8 +225,21 @@ def test_a_materials_loss_factor_damps_every_wave_alike():
     assert_allclose(point.damping_ratios, np.sin(np.arctan(0.02) / 2), rtol=1e-6)
 
 
+def test_the_zak_phase_of_a_stepped_beam_turns_with_its_origin():
+    def phase(outer, middle):
+        nodes = [{"name": name, "at": at} for name, at in (("a", 0), ("b", 0.25), ("c", 0.75))]
+        spans = (("a", "b", 0, outer), ("b", "c", 0, middle), ("c", "a", 1, outer))
+        beams = [beam(*span[:3], section={"radius": span[3]}) for span in spans]
+        cell = {"vectors": [[1]], "dofs": ["y"], "node": nodes, "beam": beams}
+        [gap] = mlattice.topology(loaded(cell, bands={"lowest": 2})).gaps
+        assert gap.quantised
+        return gap.zak_phase
+
+    assert sorted([phase(0.01, 0.02), phase(0.02, 0.01)]) == pytest.approx([0, np.pi])
+
+
 def test_a_cell_of_many_beams_folds_the_bands_of_one():
-    count = 80
+    count = 68
     nodes = [{"name": str(n), "at": [n / count, 0]} for n in range(count)]
     beams = [
         beam(str(n), str((n + 1) % count), [(n + 1) // count], theory="euler", elements=2)
@@ -234,7 +247,7 @@ def test_a_cell_of_many_beams_folds_the_bands_of_one():
     ]
     design, k = loaded({"vectors": [[1, 0]], "node": nodes, "beam": beams}), folded(0.3)
     found = mlattice.bands(design, at=[0.3], points=2, lowest=2).at[0].frequencies
-    assert design.lattice.size == 480
+    assert design.lattice.size == 408
     assert_allclose(found, np.sort(bending_waves(k, AREA, MOMENT))[:2], rtol=1e-5)
 
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import mlattice
 
-from support import refusal
+from support import refusal, shipped
 
 STIFF = 1e8
 
@@ -89,6 +89,14 @@ def test_bars_are_the_limit_of_stiff_springs(seed, dimensions, bars):
     )
     assert len(exact) == 4 * dimensions - bars
     assert_allclose(exact, stiff[: len(exact)], rtol=1e-5, atol=1e-5)
+
+
+def test_a_wave_runs_backward_where_mass_and_stiffness_are_both_negative():
+    q = np.array([0.1, 0.2, 0.4])
+    omega2 = mlattice.band_frequencies(shipped("double-negative"), q)[:, 1] ** 2
+    mass, stiffness = 1 + 0.18 / (0.36 - omega2), 1 + 0.25 * omega2 / (omega2 - 0.5)
+    assert_allclose(mass * omega2, 4 * stiffness * np.sin(np.pi * q) ** 2)
+    assert (np.r_[mass, stiffness, np.diff(omega2)] < 0).all()
 
 
 def test_a_square_with_a_redundant_bar_is_one_rigid_body():

@@ -10,6 +10,7 @@ from mlattice.analyses.common.running import analysing
 from mlattice.analyses.topology import ANALYSIS
 from mlattice.analyses.topology.result import GapWithPhase, SectionPhases, Topology
 from mlattice.config.design import Design
+from mlattice.model.lattice import Lattice
 from mlattice.solve.bloch.choice import has_default_bands, spectrum_of
 from mlattice.solve.bloch.gaps import Gaps
 from mlattice.solve.bloch.spectrum import Spectrum
@@ -20,6 +21,7 @@ ORIGIN = "the period starts at cell 1, with the nodes that the config puts in it
 GAUGE = "periodic: all DOFs of a period share one phase, u(q + 1) = u(q)"
 
 ORIGIN_OF_FACES = "the period runs from its left face to its right"
+ORIGIN_OF_BEAMS = "the period is the cell's nodes and the whole beams that start at them"
 
 
 def topology(design: Design) -> Topology:
@@ -60,7 +62,7 @@ def topology(design: Design) -> Topology:
         )
     return Topology(
         design=design,
-        origin=ORIGIN_OF_FACES if lattice.shared_faces else ORIGIN,
+        origin=_origin(lattice),
         gauge=GAUGE,
         gaps=gaps[0],
         sections=[
@@ -69,6 +71,12 @@ def topology(design: Design) -> Topology:
         spectra=quick,
         notes=notes,
     )
+
+
+def _origin(lattice: Lattice) -> str:
+    if lattice.shared_faces:
+        return ORIGIN_OF_FACES
+    return ORIGIN_OF_BEAMS if lattice.meshed else ORIGIN
 
 
 def _with_phases(spectrum: Spectrum, found: Gaps, unit: Unit) -> list[GapWithPhase]:

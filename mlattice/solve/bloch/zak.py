@@ -57,20 +57,22 @@ class _Loops:
         """The determinant of the bands' overlap, in the mass norm, from each q to the next."""
         blocks = self._spectrum.blocks
         shapes = np.array([self._shapes(point)[:, bands] for point in q.tolist()])
-        if self._spectrum.lattice.shared_faces:
-            return self._overlaps_over_element(q, shapes)
+        if self._spectrum.lattice.shared_faces or self._spectrum.lattice.meshed:
+            return self._overlaps_over_elements(q, shapes)
         phases = blocks.phases((q[1:, None] + q[:-1, None]) / 2)
         momenta = blocks.times("mass", phases, shapes[1:])
         return np.asarray(np.linalg.det(adjoint(shapes[:-1]) @ momenta))
 
-    def _overlaps_over_element(self, q: Array, shapes: Array) -> Array:
-        """Over a finite-element period with both its faces, so that a mirror maps it to itself."""
-        elements = self._spectrum.lattice.elements
-        mass = self._spectrum.lattice.cut_free("mass")
-        turns = np.exp(2j * np.pi * np.outer(q, elements[0].offsets[:, 0]))
-        whole = shapes[:, elements[0].dofs] * turns[:, :, None]
-        momenta = np.array([mass @ each for each in whole[1:]])
-        return np.asarray(np.linalg.det(adjoint(whole[:-1]) @ momenta))
+    def _overlaps_over_elements(self, q: Array, shapes: Array) -> Array:
+        """Over a mesh's elements with both their ends, so that a mirror maps them to themselves."""
+        products = np.zeros((len(q) - 1, shapes.shape[2], shapes.shape[2]))
+        for element in self._spectrum.lattice.elements:
+            if "mass" in element.matrices:
+                turns = np.exp(2j * np.pi * np.outer(q, element.offsets[:, 0]))
+                whole = shapes[:, element.dofs] * turns[:, :, None]
+                momenta = np.array([element.matrices["mass"] @ each for each in whole[1:]])
+                products = products + adjoint(whole[:-1]) @ momenta
+        return np.asarray(np.linalg.det(products))
 
     def phase(self, bands: slice, edge_q: Array, *, quantised: bool) -> float:
         """The group's Zak phase. Its shapes turn fastest at `edge_q`, the edges of its gaps."""
