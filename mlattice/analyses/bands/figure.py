@@ -88,7 +88,8 @@ def _diagram(views: BandViews) -> Diagram:
 
 def _plot_density(axes: Axes, views: BandViews, span: tuple[float, float]) -> None:
     edges, states = views.density.edges, views.density.per_interval
-    axes.stairs(states, edges, orientation="horizontal", fill=True, color=GREY, ec=GREY, lw=0.4)
+    bars = axes.stairs(states, edges, orientation="horizontal", fill=True, color=GREY, lw=0.4)
+    bars.set(edgecolor=GREY, zorder=0.9)  # under the inner resonances, where its peaks are
     # Peaks at band edges are infinite, so the axis follows the bulk of the range shown.
     seen = states[(states > 0) & (edges[1:] > span[0]) & (edges[:-1] < span[1])]
     reach = min(1.05 * seen.max(), 2.5 * np.quantile(seen, 0.9)) if len(seen) else 1.0

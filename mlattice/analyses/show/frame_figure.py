@@ -168,4 +168,4 @@ def _draw_supports(axes: Axes, places: Array, held: dict[int, str]) -> None:
     for kind, marker in zip(kinds, itertools.cycle(SUPPORT_MARKERS), strict=False):
         x, y, _ = places[[point for point, label in held.items() if label == kind]].T
         name = literal(kind) if len(kinds) <= len(SUPPORT_MARKERS) else "fixed"
-        axes.plot(x, y, marker, mfc="none", mec=COLOURS[2], mew=1.2, ms=14, label=name, zorder=5)
+        axes.plot(x, y, marker, mfc="none", mec=COLOURS[2], mew=1.2, ms=12, label=name, zorder=5)
