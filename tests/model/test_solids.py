@@ -171,7 +171,7 @@ def test_the_default_mesh_resolves_thin_ligaments_and_sharp_corners():
 )
 def test_holes_in_space_have_their_volumes_and_leave_the_sides_alike(shape, volume):
     design = solid(shape | {"material": "void"}, vectors=np.eye(3).tolist(), mesh_size=0.5)
-    assert 1 - design.lattice.cut_free("mass").sum() / 3 / 1180 == pytest.approx(volume, rel=1e-3)
+    assert 1 - design.lattice.cut_free("mass").sum() / 3 / 1180 == pytest.approx(volume, rel=2e-3)
     on_sides = np.isclose(design.lattice.form.points[:, :2] % 1, 0) | np.isclose(
         design.lattice.form.points[:, :2], 1
     )

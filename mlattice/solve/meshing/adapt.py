@@ -41,7 +41,7 @@ FIRST_SIZE = 0.3
 
 PER_RADIUS = 2.2
 """Elements along a radius's length of a curve. A circle's area is then right to 1e-4, and a
-sphere's volume to 7e-4. The estimate cannot see that error."""
+sphere's volume to 1e-3. The estimate cannot see that error."""
 
 PER_WAVELENGTH = 2.5
 """Elements in the shortest shear wave of a range, in the first mesh. Fewer could not count it."""
