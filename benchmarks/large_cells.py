@@ -36,7 +36,7 @@ def _factors(matrix):
     return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
 
 
-def _peer_bands(stiffness, mass, count=BANDS):
+def peer_bands(stiffness, mass, count=BANDS):
     inverse = LinearOperator(mass.shape, _factors(stiffness - SHIFT * mass).solve, dtype=complex)
     omega2 = np.sort(eigsh(stiffness, count, mass, sigma=SHIFT, OPinv=inverse)[0])
     return np.sqrt(np.abs(omega2)) / (2 * np.pi)
@@ -70,7 +70,7 @@ def _ours(divisions, dimensions):
 def _peer(divisions, dimensions, sample):
     """Its time for the whole path, and its bands at the points of the sample."""
     mesh, q = _cell(divisions, dimensions)[0], _path(dimensions)[list(sample)]
-    seconds, found = timed(lambda: [_peer_bands(*mesh.bloch(point)) for point in q], repeats=1)
+    seconds, found = timed(lambda: [peer_bands(*mesh.bloch(point)) for point in q], repeats=1)
     return seconds * POINTS / len(sample), np.array(found)
 
 
@@ -113,7 +113,7 @@ def whole_command(divisions=128, sample=(20, 70, 130)):
         "peer_seconds": _peer(divisions, 2, sample)[0],
         "peak_mb": peak,
         "difference": relative_difference(
-            [gap["lo"]], [_peer_bands(*mesh.bloch(gap["lo_q"]))[gap["lo_band"] - 1]]
+            [gap["lo"]], [peer_bands(*mesh.bloch(gap["lo_q"]))[gap["lo_band"] - 1]]
         ),
     }
 
@@ -147,7 +147,7 @@ def small_period(divisions=16, lowest=8):
         return result
 
     seconds, ours = timed(work, repeats=5)
-    peer_seconds, theirs = timed(lambda: [_peer_bands(*mesh.bloch(q), lowest) for q in ours.q], 5)
+    peer_seconds, theirs = timed(lambda: [peer_bands(*mesh.bloch(q), lowest) for q in ours.q], 5)
     return {
         "work": f"all of `bands --lowest {lowest}`, a period of {mesh.mass.shape[0]} DOFs",
         "peer": f"eigsh at each of its {len(ours.q)} points",

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+import coated
 import frequencies
 import gap_modes
 import large_cells
@@ -38,6 +39,7 @@ ROWS = [
     Row("mesh", large_cells.whole_command, 10, agreement=1e-8, most_mb=2048),
     Row("mesh", large_cells.finer_mesh, 1 / 5, agreement=1e-4),
     Row("solid", partial(large_cells.path, 18, 3, (90,)), 8, agreement=1e-4, long=True),
+    *(Row("coated", partial(coated.coated_cylinder, n), 10, agreement=1e-4) for n in (6, 12)),
     Row("period", large_cells.small_period, 1, agreement=1e-4),
     Row("tensor", large_cells.mass_tensor, 50, agreement=1e-6),
     Row("gap-modes", gap_modes.against_eigsh, 30),

@@ -14,6 +14,7 @@ import mlattice
 from mlattice.model.material import Material
 from mlattice.model.resolution import Demand
 from mlattice.model.solid.elasticity import Solid
+from mlattice.model.solid.joints import is_cracked
 from mlattice.model.solid.lattice import solid_lattice
 from mlattice.model.solid.splitting import as_simplices
 from mlattice.solve.bloch.choice import spectrum_of
@@ -186,3 +187,11 @@ def test_a_loss_factor_turns_a_uniform_solids_roots():
     )
     [point] = mlattice.bands(design, lowest=2, points=3, at=[0.2]).at
     assert_allclose(point.damping_ratios, np.sin(np.arctan(0.1) / 2), rtol=1e-7)
+
+
+def test_sides_that_are_meshed_unlike_are_a_crack():
+    points = np.array([[0, 0], [1, 0], [1, 1], [0, 1.0], [0, 0.5], [1, 0.5], [1, 0.4]])
+    for middle, cracked in ((5, False), (6, True)):
+        quads = np.array([[0, 1, middle, 4], [4, middle, 2, 3]])
+        mesh = as_simplices(points, [("quad", quads, np.zeros(2, int))])
+        assert is_cracked(mesh, np.eye(2), 1e-9) == cracked

@@ -32,13 +32,9 @@ class Body:
 
 def bodies(mesh: SolidMesh, vectors: Array, reach: float) -> list[Body]:
     """The largest first. Facets on opposite sides are one if their centres are within `reach`."""
-    count = mesh.dimensions + 1
-    facets = mesh.corners[:, list(itertools.combinations(range(count), count - 1))]
-    facets, owners = np.sort(facets.reshape(-1, count - 1)), np.arange(facets[..., 0].size) // count
-    _, which, uses = np.unique(facets, axis=0, return_inverse=True, return_counts=True)
-    which = which.ravel()
-    pieces = linked_groups(np.c_[owners, owners[first_of_group(which)]], len(mesh.elements))
-    outside = np.flatnonzero(uses[which] == 1)
+    facets, owners, twins = _facets(mesh)
+    pieces = linked_groups(np.c_[owners, owners[twins]], len(mesh.elements))
+    outside = np.flatnonzero(np.bincount(twins)[twins] == 1)
     pairing = pair_places(mesh.points[facets[outside]].mean(axis=1), vectors, reach)
     ends = pieces[owners[np.c_[outside, outside[pairing.masters]]]]
     joints = np.unique(np.c_[ends, pairing.offsets - pairing.offsets[pairing.masters]], axis=0)
@@ -52,3 +48,31 @@ def bodies(mesh: SolidMesh, vectors: Array, reach: float) -> list[Body]:
         for group in range(groups.max() + 1)
     ]
     return sorted(found, key=lambda body: -mesh.volumes[body.elements].sum())
+
+
+def is_cracked(mesh: SolidMesh, vectors: Array, reach: float) -> bool:
+    """Whether material lies on both sides of a parallelogram cell's side, and is not joined there.
+
+    That is so if the centre of a facet with no partner lies, a vector on, within another such.
+    """
+    facets, _, twins = _facets(mesh)
+    corners = mesh.points[facets[np.bincount(twins)[twins] == 1]]
+    corners = corners[~pair_places(corners.mean(axis=1), vectors, reach).shared]
+    for vector, normal in zip(vectors, np.linalg.pinv(vectors).T, strict=True):
+        misses = np.abs((corners @ normal)[None] - [[[0]], [[1]]]).max(axis=2)
+        near, far = (corners[miss < reach * np.linalg.norm(normal)] for miss in misses)
+        for facet in far:
+            from_corner = near.mean(axis=1) + vector - facet[0]
+            shares = from_corner @ np.linalg.pinv(facet[1:] - facet[0])
+            if ((shares >= 0).all(axis=1) & (shares.sum(axis=1) <= 1)).any():
+                return True
+    return False
+
+
+def _facets(mesh: SolidMesh) -> tuple[Array, Array, Array]:
+    """The corners of every element's every facet, its element, and the first with those corners."""
+    count = mesh.dimensions + 1
+    facets = mesh.corners[:, list(itertools.combinations(range(count), count - 1))]
+    facets = np.sort(facets.reshape(-1, count - 1))
+    which = np.unique(facets, axis=0, return_inverse=True)[1].ravel()
+    return facets, np.arange(len(facets)) // count, first_of_group(which)

@@ -13,7 +13,8 @@ from dataclasses import replace
 import numpy as np
 
 from mlattice.model.solid.job import Failure, Job, Meshed
-from mlattice.model.solid.mesh import SolidMesh
+from mlattice.model.solid.joints import is_cracked
+from mlattice.model.solid.mesh import PARTNERS_MISS, SolidMesh
 
 MOST_SECONDS = 300
 """Netgen makes the largest mesh that is allowed in about a minute."""
@@ -32,7 +33,9 @@ def mesh_drawing(job: Job) -> SolidMesh:
         made = _run(job)
         mesh = SolidMesh.of(made.points, made.elements, made.materials)
         if not (folded := mesh.folded).any():
-            if abs(mesh.volumes.sum() / made.volume - 1) > SAME_VOLUME:
+            vectors, reach = job.drawing.lattice_vectors, PARTNERS_MISS * job.drawing.size
+            lacking = abs(mesh.volumes.sum() / made.volume - 1) > SAME_VOLUME
+            if lacking or is_cracked(mesh, vectors, reach):
                 raise Failure("failed")
             return mesh
         # Its neighbours are likely to fold next, as along a thin coat.
