@@ -9,6 +9,7 @@ INSTALLED := $(VENV)/.installed
 DEMO := configs/defect-bond.toml
 SOURCES := $(shell find mlattice -name '*.py')
 
+NO_EXTRA := $(shell grep -L '^type = "solid"' configs/*.toml)
 FLOOR_TESTS := tests/cli tests/library tests/analyses/test_measured.py tests/config/test_exports.py
 
 PAPER := \
@@ -34,7 +35,7 @@ test: lint check ## Run the linters, the regression check and the tests
 	$(BIN)/pytest -q -n auto
 
 floors: $(VENV)-floors/.installed ## Run the command at the oldest versions that pyproject.toml allows
-	$(VENV)-floors/bin/python -m mlattice check configs
+	$(VENV)-floors/bin/python -m mlattice check $(NO_EXTRA)
 	$(VENV)-floors/bin/python -m pytest -q $(FLOOR_TESTS)
 
 lint: $(INSTALLED)-dev ## Run ruff, mypy and import-linter
@@ -49,8 +50,10 @@ check: $(INSTALLED)-dev ## Compare every shipped config with its recorded result
 bench: $(INSTALLED)-bench ## Measure speed and memory beside peers; ROWS="meff sweep" picks some, ROWS=all every row
 	$(BIN)/python benchmarks/run.py $(ROWS)
 
-figures: outputs/chain-beta-1.3/bands.png outputs/defect-bond/defects.png ## Redraw the docs' pictures
+figures: outputs/chain-beta-1.3/bands.png outputs/defect-bond/defects.png | $(INSTALLED)-dev ## Redraw the docs' pictures
 	cp $^ docs/
+	$(MLATTICE) bands configs/coated-cylinder.toml --shapes --quiet
+	cp outputs/coated-cylinder/bands-shapes.png docs/shapes.png
 
 clean: ## Delete the results in outputs/
 	find outputs -mindepth 1 ! -name .gitignore -delete

@@ -29,7 +29,7 @@ def command_of(analysis: Analysis) -> Callable[..., None]:
         if analysis.one_thread:
             prefer_one_thread()
         given = dict(_option(flag, typed[_parameter(flag).name]) for flag in analysis.flags)
-        Run(config, out, settings, json, no_plot, quiet)(
+        Run(config, out, settings, json, no_plot, quiet, (analysis.name, given))(
             lambda design: analysis.run(design, **given)
         )
 

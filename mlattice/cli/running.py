@@ -10,13 +10,12 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import typer
 
-import mlattice
 from mlattice.config.overrides import parse_setting
 from mlattice.errors import InputError, SelfCheckError
 from mlattice.progress import hinting, listening
 
 if TYPE_CHECKING:
-    from mlattice.config.design import Design
+    from mlattice.config.design import Design, FirstCommand
     from mlattice.report.result import Result
 
 FAILED, BAD_INPUT, SELF_CHECK, INTERRUPTED = 1, 2, 3, 130
@@ -37,6 +36,7 @@ class Run:
     json: bool
     no_plot: bool
     quiet: bool
+    first: "FirstCommand | None" = None
 
     @property
     def folder(self) -> Path:
@@ -45,8 +45,7 @@ class Run:
     def __call__(self, analyse: Callable[["Design"], Found]) -> Found:
         with failing_plainly():
             with showing_progress(not self.quiet), hinting(None if self.quiet else _say_hint):
-                design = mlattice.load(self.config, dict(map(parse_setting, self.settings or ())))
-                result = analyse(design)
+                result = analyse(self._design())
                 written = result.write(self.folder, plot=not self.no_plot)
             print_result(result, json=self.json, quiet=self.quiet)
             if not (self.json or self.quiet):
@@ -58,6 +57,13 @@ class Run:
             if not self.quiet and (stale := sorted(found - set(written))):
                 _say(f"note: not from this run: {_named(stale)}")
         return result
+
+    def _design(self) -> "Design":
+        from mlattice.batch.options import COMMAND_TABLES  # --help does not wait for NumPy
+        from mlattice.config.design import read_design
+
+        values = dict(map(parse_setting, self.settings or ()))
+        return read_design(self.config, COMMAND_TABLES, values, self.first)
 
 
 def _named(paths: list[Path]) -> str:

@@ -21,11 +21,8 @@ from mlattice.config.validate import keys_of, validate
 from mlattice.model.piece import Piece
 from mlattice.model.resolution import Demand
 from mlattice.numerics.arrays import Array
-from mlattice.units import UNITS
 
 OF_THE_CELL = ("cell", "chain", "parameters", "material")
-
-SIZES_MESH = "bands"
 
 
 @dataclass(frozen=True)
@@ -46,12 +43,9 @@ def compile_config(
     files: Files,
     tables: CommandTables,
     problems: Problems,
-    demand: Demand | None = None,
+    demand: Demand,
 ) -> Compiled | None:
-    """The model, or None if anything is at fault. The commands' tables are checked too.
-
-    A mesh is made for the `demand`, or else for that of [bands].
-    """
+    """The model, or None if anything is at fault. The commands' tables are checked too."""
     data = _with_known_keys(data, top_keys(tables), problems)
     raw = data.get("parameters", {})
     if not isinstance(raw, dict):
@@ -67,8 +61,8 @@ def compile_config(
     finite, force = table(FiniteTable, "finite"), table(ForceTable, "force")
     defects = _defects(data, parameters, problems)
     materials = read_materials(data.get("material", {}), parameters, problems)
-    options = {name: table(shape, name) for name, shape in tables.items()}
-    demand = demand or mesh_demand(options.get(SIZES_MESH), heading)
+    for name, shape in tables.items():
+        table(shape, name)
     # Each stage has its own list, so that an earlier fault does not keep it from building.
     built, piece, stage = None, None, Problems()
     if cell is not None:
@@ -90,12 +84,6 @@ def compile_config(
     if problems or heading is None or built is None:
         return None
     return Compiled(heading, parameters, kind_of(data), built, piece, amplitudes, demand)
-
-
-def mesh_demand(options: Table | None, heading: Heading | None) -> Demand:
-    """That of [bands], which every command's mesh meets."""
-    demand = options.demand(UNITS[heading.unit], 1) if options and heading else None
-    return demand or Demand()
 
 
 def _lattice(

@@ -9,11 +9,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from numpy.typing import ArrayLike
 
-from mlattice.config.compile import SIZES_MESH, Compiled, compile_config, mesh_demand
+from mlattice.config.compile import Compiled, compile_config
+from mlattice.config.demand import SIZES_MESH, demand_in
 from mlattice.config.expressions import defined_as
 from mlattice.config.files import Files, HeldFile
 from mlattice.config.overrides import locate, with_value
@@ -33,6 +34,9 @@ from mlattice.numerics.arrays import Sparse
 from mlattice.units import UNITS, Unit
 
 Options = TypeVar("Options", bound=Table)
+
+FirstCommand: TypeAlias = tuple[str, Mapping[str, object]]
+"""The command that will run first, and its options. A mesh is then made for it at once."""
 
 RESOLVED_MARK = "# Written by mlattice"
 
@@ -160,14 +164,10 @@ class Design:
 
         `shape` is the table's class, or one that it extends. A mesh is made anew if they need it.
         """
-        data, overridden, held = self.data, self.overridden, dict[str, HeldFile]()
-        for option, value in given.items():
-            if value is not None:
-                key = name, option
-                data, overridden = (
-                    with_value(data, key, as_toml(value, key, held)),
-                    (*overridden, key),
-                )
+        held: dict[str, HeldFile] = {}
+        data = _with_options(self.data, name, given, held)
+        keys = [(name, option) for option, value in given.items() if value is not None]
+        overridden = (*self.overridden, *keys)
         design = replace(self, data=data, overridden=overridden, files=self.files.holding(held))
         problems = Problems()
         table = validate(
@@ -177,7 +177,7 @@ class Design:
             raise _placed(problems, self.source, overridden)
         assert isinstance(table, shape)
         if self.lattice.meshed and (name != SIZES_MESH or data is not self.data):
-            design = design.meshed_for(design._demand(table, name))
+            design = design.meshed_for(demand_in(data, self.tables, name))
         return design, table
 
     def meshed_for(self, demand: Demand) -> "Design":
@@ -224,14 +224,6 @@ class Design:
         text = json.dumps(self.data, sort_keys=True, default=str) + self.files.digest()
         return hashlib.sha256(text.encode()).hexdigest()
 
-    def _demand(self, table: Table, name: str) -> Demand:
-        """That of a command's table and of [bands]. It depends on the config alone."""
-        heading = self.compiled.heading
-        if name == SIZES_MESH:
-            return mesh_demand(table, heading)
-        usual = mesh_demand(self.options(SIZES_MESH, Table)[1], heading)
-        return usual | (table.demand(self.frequency_unit, self.piece.whole_cells) or usual)
-
     def _require_unchanged_files(self) -> None:
         """A config that names a file which has since changed would be another design."""
         if not self._data_files():
@@ -251,15 +243,26 @@ class Design:
         return held_files(data, self.files) | {name: text.encode(errors="replace")}
 
 
+def _with_options(
+    data: Mapping[str, Any], name: str, given: Mapping[str, object], held: dict[str, HeldFile]
+) -> Mapping[str, Any]:
+    """With those of a command's options that are not None in its table."""
+    for option, value in given.items():
+        if value is not None:
+            data = with_value(data, (name, option), as_toml(value, (name, option), held))
+    return data
+
+
 def read_design(
     config: str | os.PathLike[str] | Mapping[str, Any],
     tables: CommandTables,
     values: Mapping[str, object],
+    first: FirstCommand | None = None,
 ) -> Design:
     """From a TOML file or a mapping, with other `values`. An InputError has every problem found."""
     if isinstance(config, str | os.PathLike):
         source = ConfigText.read(Path(config))
-        return _design(source, source.parse(), Files(source.path.parent), tables, (), values)
+        return _design(source, source.parse(), Files(source.path.parent), tables, (), values, first)
     if not isinstance(config, Mapping):
         raise InputError(Problem(f"a config cannot be {brief(config)}", "give a path or a mapping"))
     held: dict[str, HeldFile] = {}
@@ -269,7 +272,7 @@ def read_design(
         raise InputError(
             Problem("the mapping holds itself", "give plain tables and lists")
         ) from None
-    return _design(None, data, Files(Path.cwd()).holding(held), tables, (), values)
+    return _design(None, data, Files(Path.cwd()).holding(held), tables, (), values, first)
 
 
 def _design(
@@ -279,6 +282,7 @@ def _design(
     tables: CommandTables,
     overridden: tuple[Key, ...],
     values: Mapping[str, object],
+    first: FirstCommand | None = None,
 ) -> Design:
     if not isinstance(values, Mapping) or not all(isinstance(name, str) for name in values):
         cause = f"the values to set cannot be {brief(values)}"
@@ -290,7 +294,9 @@ def _design(
             plain = None if value is None else as_toml(value, key, held)
             data, overridden = with_value(data, key, plain), (*overridden, key)
     files = files.holding(held)
-    compiled = compile_config(data, files, tables, problems)
+    command, given = first or (SIZES_MESH, {})
+    demand = demand_in(_with_options(data, command, given, {}), tables, command)
+    compiled = compile_config(data, files, tables, problems, demand)
     if compiled is None or problems:
         raise _placed(problems, source, overridden)
     return Design(source, data, files, tables, overridden, compiled)

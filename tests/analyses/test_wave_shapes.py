@@ -8,7 +8,6 @@ import meshio
 import numpy as np
 import pytest
 import scipy.linalg
-import waves
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -18,6 +17,7 @@ import mlattice
 from mlattice.analyses.bands import shapes as choosing
 
 import meshes
+import waves
 from large import design_of
 from support import CONFIGS, invoke, shipped
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import waves
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.collections import LineCollection
@@ -11,6 +10,7 @@ from numpy.testing import assert_allclose
 import mlattice
 
 import meshes
+import waves
 from large import design_of
 from support import CONFIGS, invoke, shipped
 

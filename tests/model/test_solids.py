@@ -20,6 +20,7 @@ from mlattice.model.solid.splitting import as_simplices
 from mlattice.solve.bloch.choice import spectrum_of
 
 from solids import MATERIALS, circle, omegas, rectangle, solid, speeds
+from support import ROOT
 
 HEXAGONAL = [[1, 0], [0.5, 0.75**0.5]]
 
@@ -195,3 +196,14 @@ def test_sides_that_are_meshed_unlike_are_a_crack():
         quads = np.array([[0, 1, middle, 4], [4, middle, 2, 3]])
         mesh = as_simplices(points, [("quad", quads, np.zeros(2, int))])
         assert is_cracked(mesh, np.eye(2), 1e-9) == cracked
+
+
+def test_refining_estimates_the_true_error():
+    design = solid(motion="out-of-plane", mesh_size=0.25)
+    result = mlattice.bands(design, lowest=3, points=12, mesh_error=True)
+    true = np.array([folded(np.eye(2), q, speeds("epoxy")[1:], 3) for q in result.q])
+    error = (result.frequencies[:, -1] / true[:, -1] - 1).max()
+    assert 0.9 * error < result.mesh_error.estimate < 2 * error
+    assert result.summary["mesh"]["dofs"] < result.summary["mesh_error"]["finer_dofs"]
+    with pytest.raises(mlattice.InputError, match="needs a solid or beams"):
+        mlattice.bands(mlattice.load(ROOT / "configs" / "kagome.toml"), mesh_error=True)

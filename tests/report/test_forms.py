@@ -4,7 +4,6 @@ import io
 
 import numpy as np
 import pytest
-import waves
 from matplotlib.colors import to_rgb
 from numpy.testing import assert_allclose
 from PIL import Image
@@ -17,6 +16,7 @@ from mlattice.report.figures import facets, style
 from mlattice.report.figures.sketch import CUT_NORMALS, sketch_of
 from mlattice.report.marks import Marks
 
+import waves
 from support import shipped
 
 

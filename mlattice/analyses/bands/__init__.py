@@ -34,6 +34,7 @@ class BandsTable(GapSearchTable):
         False, description="Give the waves' shapes: at `at`, or at the gaps' edges"
     )
     animate: bool = Field(False, description="The shapes, and a GIF of them")
+    mesh_error: bool = Field(False, description="Estimate the mesh's error, by refining it")
     colour: str | None = Field(
         None,
         description="Colour the bands by polarisation, out-of-plane, x, y, z, microstructure, "
@@ -72,6 +73,7 @@ _FLAGS = (
         str,
         "SHARE",
     ),
+    Flag("--mesh-error", "Estimate the error of a solid's or of beams' mesh, by refining it."),
 )
 
 ANALYSIS = Analysis(

@@ -54,7 +54,7 @@ def _measure(design: Design) -> _Outcome:
     if table.solver == "auto" and not table.at and design.lattice.reciprocal:
         survey = survey_gaps(design, "bands")
         return _Outcome(survey.gaps, survey.top, survey.notes)
-    result = bands(design, shapes=False, animate=False)
+    result = bands(design, shapes=False, animate=False, mesh_error=False)
     return _Outcome(result.gaps, result.top, result.notes, result.growth_rate, result.at)
 
 

@@ -33,15 +33,15 @@ class MeshError:
     finer_dofs: int
 
 
-def require_mesh(design: Design) -> None:
+def finer_design(design: Design) -> Design:
     if design.compiled.built.mesh is None:
         cause = "needs a solid or beams, whose mesh mlattice can refine"
         raise fault(("bands", "mesh_error"), cause, "remove it")
+    return design.meshed_for(replace(design.compiled.demand, refinement=REFINEMENT))
 
 
-def estimate_mesh_error(design: Design, views: BandViews, asked: Array) -> MeshError:
+def estimate_mesh_error(design: Design, finer: Design, views: BandViews, asked: Array) -> MeshError:
     """By Richardson's rule: elements r times smaller change ω by the error times 1 − r^−ORDER."""
-    finer = design.meshed_for(replace(design.compiled.demand, refinement=REFINEMENT))
     path, gaps = views.samples.q, views.gaps.gaps if views.gaps else ()
     edges = [edge.q for gap in gaps for edge in (gap.lo, gap.hi) if edge.q]
     q = np.vstack([path[:: -(-len(path) // PATH_POINTS)], asked, *edges])
@@ -52,6 +52,6 @@ def estimate_mesh_error(design: Design, views: BandViews, asked: Array) -> MeshE
     coarse, fine = design.compiled.built.mesh, finer.compiled.built.mesh
     assert coarse and fine
     dimensions = design.lattice.positions.shape[1] if design.lattice.assembled else 1
-    ratio = max(REFINEMENT ** (1 / 2), (fine.elements / coarse.elements) ** (1 / dimensions))
+    ratio = max(REFINEMENT, (fine.elements / coarse.elements) ** (1 / dimensions))
     errors = changes.max(axis=0) / (1 - ratio**-ORDER)
     return MeshError(float(errors.max()), errors, float(changes.max()), fine.dofs)

@@ -11,6 +11,7 @@ from mlattice.analyses.bands.entries import (
     JudgedNegativeMass,
     LongWaves,
 )
+from mlattice.analyses.bands.mesh_error import MeshError
 from mlattice.analyses.bands.shapes import WaveShape, shapes_listing
 from mlattice.analyses.bands.tables import band_tables
 from mlattice.analyses.bands.views import BandViews
@@ -66,6 +67,7 @@ class Bands(MicrostructureResult):
     at: list[BandsAt]
     shapes: list[WaveShape] | None = optional()
     """If they were asked for."""
+    mesh_error: MeshError | None = optional()
     views: BandViews = unlisted()
 
     @property
@@ -105,6 +107,7 @@ class Bands(MicrostructureResult):
 
     def _facts(self) -> Listing:
         unit, long_waves = self.frequency_unit.symbol, self.long_wave_speeds or ()
+        mesh = self.mesh_error
         return facts(
             ("Bands", self.bands),
             (f"Top ({unit})", self.top),
@@ -123,6 +126,7 @@ class Bands(MicrostructureResult):
             ("Fastest growth rate", self.growth_rate if self.unstable else None),
             *solver_facts(self.solver, self.solver_difference),
             ("Error bound on the path", brief_error(self.error_bound)),
+            ("Mesh error, estimated", brief_error(mesh.estimate if mesh else None)),
         )
 
     def tabulate(self) -> dict[str, Columns]:

@@ -16,6 +16,7 @@ from mlattice.analyses.bands.entries import (
     LongWaves,
     bands_at,
 )
+from mlattice.analyses.bands.mesh_error import estimate_mesh_error, finer_design
 from mlattice.analyses.bands.result import Bands
 from mlattice.analyses.bands.shapes import wave_shapes
 from mlattice.analyses.bands.views import BandViews
@@ -65,6 +66,7 @@ def bands(
     shapes: bool | None = None,
     animate: bool | None = None,
     colour: str | None = None,
+    mesh_error: bool | None = None,
 ) -> Bands:
     """Bands along a path, and gaps over the whole zone.
 
@@ -78,7 +80,7 @@ def bands(
     (2.0, 4.0, (101, 2))
     """
     given = {"at": at, "solver": solver, "points": points, "path": path, "connect": connect}
-    given |= {"shapes": shapes, "animate": animate, "colour": colour}
+    given |= {"shapes": shapes, "animate": animate, "colour": colour, "mesh_error": mesh_error}
     design, table = design.options(
         "bands", BandsTable, **given, lowest=lowest, range=range, contours=contours
     )
@@ -86,6 +88,7 @@ def bands(
     command = f"bands --solver {table.solver}" if counts else "bands"
     with analysing(design, command, replace(ANALYSIS.needs, reciprocal=counts)) as lattice:
         asked, route = _asked(table, lattice), build_path(table, lattice, design.parameters)
+        finer = finer_design(design) if table.mesh_error else None
         views = _views(design, table, route)
         spectrum, chosen = views.spectrum, _solver(table, lattice, views.spectrum)
         top = views.gaps.top.omega2 if views.gaps else np.inf
@@ -108,6 +111,7 @@ def bands(
             growth_rate=growth,
             at=at_points,
             shapes=waves,
+            mesh_error=estimate_mesh_error(design, finer, views, asked) if finer else None,
             views=views,
             notes=_lattice_notes(lattice, table, growth)
             + _spectrum_notes(views, lattice, micro)

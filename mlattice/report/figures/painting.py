@@ -92,11 +92,15 @@ def frame(axes: Axes, places: Array, margin: float, spatial: bool) -> None:
 
 def triad(axes: Axes) -> None:
     """The directions of x, y and z, in the lower left corner."""
-    style = {"xycoords": "axes points", "textcoords": "axes points", "annotation_clip": False}
+    style: dict[str, Any] = {
+        "xycoords": "axes points",
+        "textcoords": "axes points",
+        "annotation_clip": False,
+    }
     line = {"arrowstyle": "-", "color": GREY, "lw": 0.7, "shrinkA": 0, "shrinkB": 0}
     for name, way in zip("xyz", VIEW[:, :2], strict=True):
         tip = tuple(3 + 15 * way / np.linalg.norm(way))
-        axes.annotate(name, (3, 3), tip, arrowprops=line, size=7, ha="center", va="center", **style)  # type: ignore[arg-type]
+        axes.annotate(name, (3, 3), tip, arrowprops=line, size=7, ha="center", va="center", **style)
 
 
 def _lit(corners: Array, colours: Array) -> Array:

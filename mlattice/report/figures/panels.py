@@ -1,5 +1,7 @@
 """The panels that shapes are drawn in: their grid, their labels and the curves of a 1D form."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -56,8 +58,13 @@ def plot_profile(sketch: Sketch, motion: Motion, axes: Axes, phase: complex = 1.
     for number in np.flatnonzero(sketch.axes):
         x, first = np.unique(places[on_curve], return_index=True)
         values = now[on_curve][first, number]
-        style = {"marker": "o" if len(x) <= 60 else "", "ms": 2, "lw": 1, "ls": LINES[number]}
-        axes.plot(x, values, color=COLOURS[number], label=f"along {AXES[number]}", **style)  # type: ignore[arg-type]
+        style: dict[str, Any] = {
+            "marker": "o" if len(x) <= 60 else "",
+            "ms": 2,
+            "lw": 1,
+            "ls": LINES[number],
+        }
+        axes.plot(x, values, color=COLOURS[number], label=f"along {AXES[number]}", **style)
         if (own := motion.present & inner).any():
             label = f"inner mass, along {AXES[number]}"
             axes.plot(
