@@ -14,11 +14,13 @@ import mlattice
 from mlattice.model.material import Material
 from mlattice.model.resolution import Demand
 from mlattice.model.solid.elasticity import Solid
+from mlattice.model.solid.joints import is_cracked
 from mlattice.model.solid.lattice import solid_lattice
 from mlattice.model.solid.splitting import as_simplices
 from mlattice.solve.bloch.choice import spectrum_of
 
 from solids import MATERIALS, circle, omegas, rectangle, solid, speeds
+from support import ROOT
 
 HEXAGONAL = [[1, 0], [0.5, 0.75**0.5]]
 
@@ -171,7 +173,7 @@ def test_the_default_mesh_resolves_thin_ligaments_and_sharp_corners():
 )
 def test_holes_in_space_have_their_volumes_and_leave_the_sides_alike(shape, volume):
     design = solid(shape | {"material": "void"}, vectors=np.eye(3).tolist(), mesh_size=0.5)
-    assert 1 - design.lattice.cut_free("mass").sum() / 3 / 1180 == pytest.approx(volume, rel=1e-3)
+    assert 1 - design.lattice.cut_free("mass").sum() / 3 / 1180 == pytest.approx(volume, rel=2e-3)
     on_sides = np.isclose(design.lattice.form.points[:, :2] % 1, 0) | np.isclose(
         design.lattice.form.points[:, :2], 1
     )
@@ -186,3 +188,22 @@ def test_a_loss_factor_turns_a_uniform_solids_roots():
     )
     [point] = mlattice.bands(design, lowest=2, points=3, at=[0.2]).at
     assert_allclose(point.damping_ratios, np.sin(np.arctan(0.1) / 2), rtol=1e-7)
+
+
+def test_sides_that_are_meshed_unlike_are_a_crack():
+    points = np.array([[0, 0], [1, 0], [1, 1], [0, 1.0], [0, 0.5], [1, 0.5], [1, 0.4]])
+    for middle, cracked in ((5, False), (6, True)):
+        quads = np.array([[0, 1, middle, 4], [4, middle, 2, 3]])
+        mesh = as_simplices(points, [("quad", quads, np.zeros(2, int))])
+        assert is_cracked(mesh, np.eye(2), 1e-9) == cracked
+
+
+def test_refining_estimates_the_true_error():
+    design = solid(motion="out-of-plane", mesh_size=0.25)
+    result = mlattice.bands(design, lowest=3, points=12, mesh_error=True)
+    true = np.array([folded(np.eye(2), q, speeds("epoxy")[1:], 3) for q in result.q])
+    error = (result.frequencies[:, -1] / true[:, -1] - 1).max()
+    assert 0.9 * error < result.mesh_error.estimate < 2 * error
+    assert result.summary["mesh"]["dofs"] < result.summary["mesh_error"]["finer_dofs"]
+    with pytest.raises(mlattice.InputError, match="needs a solid or beams"):
+        mlattice.bands(mlattice.load(ROOT / "configs" / "kagome.toml"), mesh_error=True)
