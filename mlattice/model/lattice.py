@@ -9,6 +9,7 @@ import numpy as np
 
 from mlattice.model.blocks import Blocks
 from mlattice.model.form import Form
+from mlattice.model.resolution import UNEVEN_MESH
 from mlattice.model.terms import CONSERVATIVE, TERMS, Kind, dissipative, skew
 from mlattice.numerics.arrays import Array
 from mlattice.numerics.matrices import Matrix, dense, from_triplets, triplets
@@ -140,6 +141,11 @@ class Lattice:
         """The terms that it has, in the order of TERMS. An unknown one is a ValueError."""
         present = set(CONSERVATIVE).union(*(element.matrices for element in self.elements))
         return tuple(sorted(present, key=list(TERMS).index))
+
+    @property
+    def unevenness(self) -> float:
+        """The share by which a solid's mesh may set two equal ω² apart. For any other cell, 0."""
+        return 2 * UNEVEN_MESH if self.meshed and self.assembled else 0.0
 
     @property
     def damped(self) -> bool:

@@ -9,6 +9,11 @@ MESH_ERROR = 2e-3
 """The relative error that a default mesh may leave in a frequency that it is made for."""
 
 
+UNEVEN_MESH = 1e-3
+"""A solid's mesh lacks the cell's symmetry. It sets two equal frequencies apart by the difference
+of their errors, which is up to this share."""
+
+
 @dataclass(frozen=True)
 class Demand:
     """What a mesh must resolve: so many `bands`, and every wave up to an ω²."""

@@ -147,3 +147,10 @@ def test_messages(tables, message):
 
 def test_one_cell_of_an_endless_beam_has_no_modes_of_its_own():
     assert "give [finite] with more cells" in refusal(config(line([1])), mlattice.modes)
+
+
+def test_a_probe_finds_the_node_along_a_beam():
+    response = {"probe": {"cell": 2, "at": [0.5], "dof": "y"}, "points": 2, "refine": False}
+    design = loaded(line([1], ["y"], elements=2), finite={"cells": 4}, response=response)
+    probe = mlattice.response(design).probe
+    assert (probe.cell, probe.dof) == (3, "beam1:1.y")

@@ -184,5 +184,7 @@ def test_messages(cell, message):
 def test_what_cannot_move_cannot_be_driven_or_scaled():
     tables = {"finite": {"cells": 3}, "response": {"drive": {"dof": "a.y"}}}
     assert "which is fixed" in refusal(config(linkage(0.2), **tables), mlattice.response)
+    tables["response"] = {"drive": {"dof": "t.y"}}
+    assert "make follow other" in refusal(config(linkage(0.2), **tables), mlattice.response)
     tables["defect"] = [{"cell": 1, "spring": 2, "stiffness": 2}]
     assert "a rigid bar, which has no stiffness" in refusal(config(linkage(0.2), **tables))

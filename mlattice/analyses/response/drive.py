@@ -18,6 +18,8 @@ def build_drive(table: ResponseTable, built: Built, piece: Piece) -> Drive:
     outer = [n for n, dof in enumerate(dofs) if not (dof.inner or dof.internal)] or [0]
     if piece.lattice.shared_faces and dofs[0].position:
         outer.sort(key=lambda n: dofs[n].axis != "x")  # a mesh's rows come in any order
+    if piece.lattice.meshed:
+        outer = [n for n in outer if not dofs[n].rotation] or outer
     source = _point(table.drive, "drive", built, piece, outer[0])
     probe = _point(table.probe, "probe", built, piece, source.dof if piece.cells else outer[-1])
     return Drive(source, probe, table.drive is not None and table.drive.kind == "displacement")
@@ -74,6 +76,9 @@ def _dof(table: ProbeTable, key: Key, built: Built) -> Located:
             raise fault(
                 (*key, "dof"), f"is {brief(name)}, which is fixed", "pick a DOF that can move"
             )
+        if name in built.followers:
+            cause = f"is {brief(name)}, which rigid bars make follow other DOFs"
+            raise fault((*key, "dof"), cause, "pick one that `mlattice show` lists")
         raise fault(
             (*key, "dof"), f"is {brief(name)}, an unknown DOF", suggest(name, built.rows or known)
         )
@@ -93,6 +98,8 @@ def _nearest(table: ProbeTable, key: Key, lattice: Lattice) -> Located:
     dofs, offsets = np.arange(lattice.size), np.zeros((lattice.size, lattice.dimensions), dtype=int)
     if lattice.shared_faces:
         dofs, offsets = lattice.cut_free_dofs, lattice.elements[0].offsets
+    elif lattice.form is not None:
+        dofs, offsets = lattice.form.dofs, lattice.form.offsets  # a beam may end in another cell
     ways = np.array([dof.axis or dof.direction for dof in lattice.dofs])[dofs]
     known = sorted(set(ways.tolist()), key=lambda way: (len(way) != 1, way))
     way = known[0] if table.dof is None else str(table.dof)

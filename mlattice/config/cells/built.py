@@ -56,6 +56,8 @@ class Built:
     """The ω² up to which the files' few digits may spoil the results."""
     mesh: MeshSize | None = None
     """For solids and beams."""
+    followers: tuple[str, ...] = ()
+    """The names of the DOFs that rigid bars make follow others, and that were left out."""
 
     @cached_property
     def rows(self) -> dict[str, Located]:

@@ -238,14 +238,14 @@ def _collect(extremes: Extremes, wavevectors: Array) -> Gaps:
 
 
 def _within_mesh_error(gap: Gap, spectrum: Spectrum) -> bool:
-    """Whether splitting the beams could have opened the gap, as it does in a uniform beam.
+    """Whether the mesh could have opened the gap, as it does in a uniform beam or strip.
 
     Two bands that truly touch are each too high by an error of their own.
     """
     if not spectrum.lattice.meshed or gap.hi.omega2 == np.inf:
         return False
     error = min(splitting_error(spectrum.lattice, gap.hi.omega2), MESH_ERROR)
-    return gap.hi.omega2 <= gap.lo.omega2 * (1 + error) ** 2
+    return gap.hi.omega2 <= gap.lo.omega2 * ((1 + error) ** 2 + spectrum.lattice.unevenness)
 
 
 def common_gaps(each: list[Gaps]) -> Gaps:
@@ -283,5 +283,5 @@ def stopped_part(lo: float, hi: float, gaps: Gaps, spectrum: Spectrum) -> str | 
     stops = gaps.stop_bands
     stopped = sum(max(0.0, min(hi, gap.hi.omega2) - max(lo, gap.lo.omega2)) for gap in stops)
     slack = ON_EDGE * hi + EDGE_UNCERTAINTIES * len(stops) * float(spectrum.uncertainty(hi))
-    slack = min(slack, (hi - lo) / 2)
+    slack = min(slack + spectrum.lattice.unevenness * hi, (hi - lo) / 2)
     return "gap" if stopped >= hi - lo - slack else "pass" if stopped <= slack else "partly"

@@ -65,7 +65,7 @@ def negative_ranges(cell: CondensedCell) -> list[NegativeRange]:
     changes = np.r_[active.shape[1], np.ones(len(poles)), -np.ones(len(zeros))]
     order = np.argsort(events, kind="stable")
     events, counts = events[order], np.cumsum(changes[order]).astype(int)
-    apart = COINCIDENT_IN_MESH if cell.lattice.meshed else COINCIDENT
+    apart = max(COINCIDENT_IN_MESH, cell.lattice.unevenness) if cell.lattice.meshed else COINCIDENT
     groups = clusters(events, (apart + SPLIT_BY_ROUNDING * cell.lattice.precision) * events)
     ranges: list[NegativeRange] = []
     for group in groups:

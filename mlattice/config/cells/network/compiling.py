@@ -44,7 +44,7 @@ def compiled(cell: Structure, parts: Parts, sources: Sources) -> Built | None:
             sum(each.elements for each in splits), "beam element", lattice.size, longest
         )
     notes = _bar_notes(followers) + _beam_notes(cell, splits, top)
-    return Built(lattice, tuple(notes), tuple(cell.fixed), mesh=mesh)
+    return Built(lattice, tuple(notes), tuple(cell.fixed), mesh=mesh, followers=tuple(followers))
 
 
 def _top(cell: Structure, parts: Parts, demand: Demand) -> float:
