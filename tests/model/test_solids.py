@@ -207,3 +207,18 @@ def test_refining_estimates_the_true_error():
     assert result.summary["mesh"]["dofs"] < result.summary["mesh_error"]["finer_dofs"]
     with pytest.raises(mlattice.InputError, match="needs a solid or beams"):
         mlattice.bands(mlattice.load(ROOT / "configs" / "kagome.toml"), mesh_error=True)
+
+
+def test_an_uneven_mesh_opens_no_gap_in_a_uniform_strip():
+    design = solid(vectors=[[1, 0]], thickness=0.23, motion="out-of-plane", mesh_size=0.11)
+    assert mlattice.bands(design, lowest=4, points=3).gaps == []
+
+
+def test_a_coated_cores_negative_mass_is_its_gap():
+    settings = {"cell.mesh_size": 0.003, "bands.lowest": 4}
+    result = mlattice.bands(
+        mlattice.load(ROOT / "configs" / "coated-cylinder.toml", settings), points=3
+    )
+    [gap], [negative] = result.gaps, result.negative_mass
+    assert (negative.count, negative.verdict) == (2, "gap")
+    assert_allclose([negative.lo, negative.hi], [gap.lo, gap.hi], rtol=1e-3)

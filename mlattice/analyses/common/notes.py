@@ -18,7 +18,7 @@ def model_notes(design: Design) -> list[str]:
     if mesh := built.mesh:
         part = "element" if has_beams(built.lattice) else "edge"
         notes.append(
-            f"The mesh has {plural(mesh.elements, mesh.element)} and {mesh.dofs:,} DOFs. "
+            f"The mesh has {plural(mesh.elements, mesh.element).replace('hedrons', 'hedra')} and {mesh.dofs:,} DOFs. "
             f"Its longest {part} is {mesh.longest:.3g}."
         )
     if built.unsure:
@@ -60,8 +60,9 @@ def gap_notes(gaps: Gaps, unit: Unit) -> list[str]:
             "peak of a band could escape. A larger bands.grid tests that."
         )
     if gaps.closed:
-        beams = has_beams(gaps.spectrum.lattice)
-        cause = "the splitting of the beams" if beams else "the rounding of the matrices"
+        lattice = gaps.spectrum.lattice
+        cause = "the mesh's error" if lattice.meshed else "the rounding of the matrices"
+        cause = "the splitting of the beams" if has_beams(lattice) else cause
         notes.append(
             f"Left out: {plural(len(gaps.closed), 'gap')} narrower than {cause} "
             f"could open, the lowest at about {unit.about(gaps.closed[0])}."
