@@ -45,6 +45,8 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 
 def plural(count: int, noun: str) -> str:
+    if count != 1 and noun.endswith("hedron"):
+        return f"{count:,} {noun.removesuffix('on')}a"
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 

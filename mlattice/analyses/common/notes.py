@@ -18,7 +18,7 @@ def model_notes(design: Design) -> list[str]:
     if mesh := built.mesh:
         part = "element" if has_beams(built.lattice) else "edge"
         notes.append(
-            f"The mesh has {plural(mesh.elements, mesh.element).replace('hedrons', 'hedra')} and {mesh.dofs:,} DOFs. "
+            f"The mesh has {plural(mesh.elements, mesh.element)} and {mesh.dofs:,} DOFs. "
             f"Its longest {part} is {mesh.longest:.3g}."
         )
     if built.unsure:
