@@ -78,6 +78,13 @@ def _noise(table: Factor, shape: tuple[int, ...], stream: str) -> Array:
     return np.asarray(2 * uniform[..., 0] - 1)
 
 
+def signed_factor(value: float, key: Key) -> Array:
+    """One number (0-D), which may be negative."""
+    if abs(value) > LARGEST_FACTOR:
+        raise fault(key, f"is past the limit of ±{LARGEST_FACTOR:g}", "give a smaller factor")
+    return np.array(value)
+
+
 def _from_file(
     table: Factor, start: int, shape: tuple[int, ...], key: Key, files: Files, mass: bool
 ) -> Array:

@@ -8,17 +8,24 @@ from dataclasses import replace
 import numpy as np
 
 from mlattice.config.cells.built import require_size
-from mlattice.config.factors import LARGEST_FACTOR, factors
+from mlattice.config.factors import LARGEST_FACTOR, factors, signed_factor
 from mlattice.config.files import Files
 from mlattice.config.problems import Key, Problems, brief, fault, plural, suggest
 from mlattice.config.schema.cells import MOST_DOFS, MOST_MATRIX_ROWS
 from mlattice.config.schema.finite import PERIODIC, DefectTable, FiniteTable, PlaceTable
-from mlattice.model.lattice import Lattice, Tag, node_tag, spring_tag
+from mlattice.model.lattice import Lattice, Tag, node_tag, spin_tag, spring_tag
 from mlattice.model.network import BAR, beam_tag
 from mlattice.model.piece import Defect, Piece, Section, Side
 
 SIDE_NAMES = (("left", "right"), ("bottom", "top"), ("front", "back"))
-FACTOR_KEYS = (Tag.STIFFNESS, Tag.MASS, Tag.INNER_MASS, Tag.OUTER_MASS, Tag.INNER_STIFFNESS)
+FACTOR_KEYS = (
+    Tag.STIFFNESS,
+    Tag.MASS,
+    Tag.INNER_MASS,
+    Tag.OUTER_MASS,
+    Tag.INNER_STIFFNESS,
+    Tag.SPIN,
+)
 
 
 def build_piece(
@@ -138,10 +145,12 @@ def _defects(
     scaled = [name for name in FACTOR_KEYS if getattr(table, name) is not None]
     if not scaled:
         raise fault(key, "changes nothing", f"give one of {', '.join(FACTOR_KEYS)}")
-    for name, needed in (("node", Tag.MASS), ("spring", Tag.STIFFNESS)):
-        if getattr(table, name) is not None and (needed not in scaled or table.bond is not None):
+    for name, users in (("node", (Tag.MASS, Tag.SPIN)), ("spring", (Tag.STIFFNESS,))):
+        if getattr(table, name) is not None and (
+            not set(users) & set(scaled) or table.bond is not None
+        ):
             raise fault(
-                (*key, name), "is not used", f"give it with cell and {needed}, or remove it"
+                (*key, name), "is not used", f"give it with cell and {users[0]}, or remove it"
             )
     if table.beam is not None:
         used = (table.stiffness and table.spring is None) or (table.mass and table.node is None)
@@ -152,7 +161,11 @@ def _defects(
     for name in scaled:
         with problems.gather():
             tag = _tag(table, name, key, lattice)
-            values = factors(getattr(table, name), first, shape, tag, (*key, name.value), files)
+            given, place_key = getattr(table, name), (*key, name.value)
+            if name == Tag.SPIN:
+                values = signed_factor(given, place_key)
+            else:
+                values = factors(given, first, shape, tag, place_key, files)
             found.append(Defect(tag, first, last, values))
     return found
 
@@ -196,6 +209,8 @@ def _tag(table: DefectTable, name: Tag, key: Key, lattice: Lattice | None) -> st
     named = {Tag.MASS: ("node", node_tag), Tag.STIFFNESS: ("spring", spring_tag)}.get(name)
     if lattice is None:
         return name
+    if name == Tag.SPIN and table.node is not None and _has(lattice, name):
+        return _named(lattice, table.node, spin_tag(""), (*key, "node"))
     if named is not None and (part := getattr(table, named[0])) is not None:
         return _named(lattice, part, named[1](""), (*key, named[0]))
     if named is not None and table.beam is not None:

@@ -52,9 +52,7 @@ def band_frequencies(design: Design, q: ArrayLike, *, lowest: int | None = None)
         )
         spectrum = spectrum_of(lattice, "auto" if reduced else "full", lowest).bounded(points)[0]
         omega2 = (
-            spectrum.values(points)
-            if lattice.conservative
-            else complex_bands(spectrum, points).omega2
+            spectrum.values(points) if lattice.lossless else complex_bands(spectrum, points).omega2
         )
     return design.frequency_unit.from_omega2(omega2)
 

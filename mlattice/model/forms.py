@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from mlattice.model.form import Form, Patch
-from mlattice.model.lattice import Dof, Lattice, Tag
+from mlattice.model.lattice import Dof, Lattice
 from mlattice.model.network import AXES
 from mlattice.numerics.arrays import Array
 from mlattice.numerics.matrices import triplets
@@ -49,7 +49,7 @@ def _of_network(lattice: Lattice) -> Form:
             for end in (0, -1)
         ]
         for e in lattice.elements
-        if Tag.MASS not in e.tags and not e.grounded
+        if e.joins and not e.grounded
     ]
     listed = [(n, dof, *at) for n, (node, at) in enumerate(ends) for dof in nodes[node]]
     columns = np.array(listed)

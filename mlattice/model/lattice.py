@@ -10,7 +10,7 @@ import numpy as np
 from mlattice.model.blocks import Blocks
 from mlattice.model.form import Form
 from mlattice.model.resolution import UNEVEN_MESH
-from mlattice.model.terms import CONSERVATIVE, TERMS, Kind, dissipative, skew
+from mlattice.model.terms import CONSERVATIVE, TERMS, Kind, dissipative, hermitian, skew
 from mlattice.numerics.arrays import Array
 from mlattice.numerics.matrices import Matrix, dense, from_triplets, triplets
 from mlattice.numerics.tolerances import ROUNDOFF
@@ -25,11 +25,17 @@ class Tag(StrEnum):
     INNER_MASS = "inner_mass"
     OUTER_MASS = "outer_mass"
     INNER_STIFFNESS = "inner_stiffness"
+    SPIN = "spin"
 
 
 def node_tag(name: str) -> str:
     """The tag of a network node's mass."""
     return f"node:{name}"
+
+
+def spin_tag(name: str) -> str:
+    """The tag of the gyroscope on a network's node."""
+    return f"spin:{name}"
 
 
 def material_tag(name: str) -> str:
@@ -60,7 +66,7 @@ class Dof:
 
 @dataclass(frozen=True, eq=False)
 class Element:
-    """A mass or a spring, repeated in every cell.
+    """A mass, a spring or a gyroscope, repeated in every cell.
 
     Row i of its matrices acts on DOF `dofs[i]` of the cell at `offsets[i]` from its own.
     """
@@ -73,6 +79,11 @@ class Element:
     """Whether its stiffness and damping belong to K in det(K − ω²M_eff), and not to M_eff."""
     grounded: bool = False
     """Whether it is a spring with one end on the ground."""
+
+    @property
+    def joins(self) -> bool:
+        """Whether it is a spring, a bar or the stiffness of a beam, and no mass or gyroscope."""
+        return not {Tag.MASS, Tag.SPIN} & self.tags
 
     def __post_init__(self) -> None:
         for array in (self.dofs, self.offsets, *self.matrices.values()):
@@ -156,6 +167,21 @@ class Lattice:
     def reciprocal(self) -> bool:
         """Whether every term is symmetric. Then ω(−q) = ω(q), with conjugate shapes."""
         return not skew(self.kinds)
+
+    @property
+    def odd(self) -> bool:
+        """Whether some springs are odd. They can feed a wave, so frequencies may be complex."""
+        return "odd" in self.kinds
+
+    @property
+    def gyroscopic(self) -> bool:
+        """Whether it has gyroscopic terms. They break reciprocity, but do no work."""
+        return "gyroscopic" in self.kinds
+
+    @property
+    def lossless(self) -> bool:
+        """Whether no term takes or gives energy, so that frequencies are real."""
+        return len(hermitian(self.kinds)) == len(self.kinds)
 
     @property
     def conservative(self) -> bool:

@@ -8,8 +8,17 @@ import numpy as np
 
 from mlattice.model.beams.beam import Beam, BeamPart, Split
 from mlattice.model.constraints import Combination, constrained, followers_of
-from mlattice.model.lattice import Dof, Element, Lattice, Tag, material_tag, node_tag, spring_tag
-from mlattice.model.springs import Spring, join, point_mass
+from mlattice.model.lattice import (
+    Dof,
+    Element,
+    Lattice,
+    Tag,
+    material_tag,
+    node_tag,
+    spin_tag,
+    spring_tag,
+)
+from mlattice.model.springs import Spring, gyroscope, join, point_mass
 from mlattice.model.terms import Kind
 from mlattice.numerics.arrays import Array
 
@@ -30,6 +39,8 @@ class Node:
     inner: bool = False
     fixed: tuple[str, ...] = ()
     """The directions in which it is held still."""
+    spin: float = 0.0
+    """The gyroscopic coefficient g on its x and y."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +127,7 @@ def unconstrained(cell: Structure, splits: Sequence[Split]) -> Lattice:
         )
         for node in cell.nodes
     ]
+    elements += [_gyroscope(cell, node) for node in cell.nodes if node.spin]
     elements += [_spring(cell, link) for link in cell.links]
     for beam, split in zip(cell.beams, splits, strict=True):
         parts = _beam_parts(cell, beam, split, len(dofs))
@@ -164,6 +176,11 @@ def _dofs(cell: Structure, node: str, position: tuple[float, ...], inner: bool) 
         )
         for way in cell.directions
     ]
+
+
+def _gyroscope(cell: Structure, node: Node) -> Element:
+    dofs = [cell.rows[node.name][cell.directions.index(way)] for way in AXES[:2]]
+    return gyroscope(node.spin, dofs, len(cell.vectors), spin_tag(node.name))
 
 
 def _spring(cell: Structure, link: Link) -> Element:

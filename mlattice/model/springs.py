@@ -1,4 +1,4 @@
-"""Springs and point masses, as elements."""
+"""Springs, point masses and gyroscopes, as elements."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -70,6 +70,16 @@ def point_mass(
         np.array(dofs),
         np.zeros((len(dofs), dimensions), dtype=int),
         {"mass": mass},
+    )
+
+
+def gyroscope(spin: float, dofs: Sequence[int], dimensions: int, tag: str) -> Element:
+    """The force g [[0, 1], [−1, 0]] u̇ on a node's x and y, which are `dofs`."""
+    return Element(
+        frozenset({Tag.SPIN, tag}),
+        np.array(dofs),
+        np.zeros((2, dimensions), dtype=int),
+        {"gyroscopic": spin * np.array([[0.0, 1.0], [-1.0, 0.0]])},
     )
 
 

@@ -1,4 +1,4 @@
-"""The terms of the dynamic stiffness D(s) = K + K_odd + iH + sC + s²M.
+"""The terms of the dynamic stiffness D(s) = K + K_odd + iH + s(C + G) + s²M.
 
 Each states how it depends on the Laplace variable s, and which symmetry its matrix has. Solvers
 ask for those properties, so a new term is a new name in `Kind` and a new row of `TERMS`.
@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-Kind: TypeAlias = Literal["stiffness", "mass", "damping", "loss", "odd"]
+Kind: TypeAlias = Literal["stiffness", "mass", "damping", "loss", "odd", "gyroscopic"]
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,11 @@ class Term:
         """Whether it takes energy out of every harmonic motion."""
         return self.symmetric and (self.hysteretic or self.power % 2 == 1)
 
+    @property
+    def hermitian(self) -> bool:
+        """Whether it does no work over a cycle, so that its part of D(iω) is Hermitian."""
+        return not self.hysteretic and self.symmetric == (self.power % 2 == 0)
+
     def coefficient(self, s: Any) -> Any:
         """What multiplies the matrix at each s, which is iω for motion as e^{+iωt}."""
         factor = s**self.power
@@ -40,6 +45,7 @@ TERMS: dict[Kind, Term] = {
     "damping": Term(1),
     "loss": Term(0, hysteretic=True),
     "odd": Term(0, symmetric=False),
+    "gyroscopic": Term(1, symmetric=False),
 }
 
 CONSERVATIVE: tuple[Kind, ...] = ("stiffness", "mass")
@@ -49,6 +55,11 @@ CONSERVATIVE: tuple[Kind, ...] = ("stiffness", "mass")
 def dissipative(kinds: Iterable[Kind]) -> list[Kind]:
     """Those of the kinds that damp."""
     return [kind for kind in kinds if TERMS[kind].dissipative]
+
+
+def hermitian(kinds: Iterable[Kind]) -> list[Kind]:
+    """Those of the kinds that neither take nor give energy: K, M and the gyroscopic G."""
+    return [kind for kind in kinds if TERMS[kind].hermitian]
 
 
 def skew(kinds: Iterable[Kind]) -> list[Kind]:

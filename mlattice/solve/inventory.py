@@ -113,7 +113,7 @@ def unjoined_nodes(lattice: Lattice) -> list[str]:
     held: Array = np.zeros(lattice.size, dtype=bool)
     for element in lattice.elements:
         held[element.dofs] |= BAR in element.tags
-        if Tag.MASS not in element.tags:
+        if element.joins:
             for matrix in element.matrices.values():
                 held[element.dofs[diagonal(matrix) != 0]] = True
     if held.all():

@@ -51,7 +51,7 @@ class _BandAt(NamedTuple):
 def _measure(design: Design) -> _Outcome:
     """The gaps alone take a fraction of the time, and are mostly all that is wanted."""
     table = design.options("bands", BandsTable)[1]
-    if table.solver == "auto" and not table.at and design.lattice.reciprocal:
+    if table.solver == "auto" and not table.at and not design.lattice.odd:
         survey = survey_gaps(design, "bands")
         return _Outcome(survey.gaps, survey.top, survey.notes)
     result = bands(design, shapes=False, animate=False, mesh_error=False)
@@ -109,7 +109,7 @@ HEADLINES = Headlines(
         Series("gaps", "gap", EDGES, [Column("width", FREQUENCY), Column("relative_width")]),
         Series("at", "at", [], _OF_POINT, _points),
     ],
-    plots=lambda design: ["widest_gap_width" if design.lattice.reciprocal else "growth_rate"],
+    plots=lambda design: ["growth_rate" if design.lattice.odd else "widest_gap_width"],
     measure=_measure,
 )
 

@@ -97,7 +97,7 @@ def bands_at(spectrum: Spectrum, q: Array, unit: Unit) -> list[BandsAt]:
     lattice = spectrum.lattice
     if not len(q):
         return []
-    if not lattice.conservative:
+    if not lattice.lossless:
         waves: Waves | ComplexWaves = (damped := complex_waves(spectrum, q, inward(spectrum, q)))
         found = damped.bands
         columns = {
@@ -105,7 +105,7 @@ def bands_at(spectrum: Spectrum, q: Array, unit: Unit) -> list[BandsAt]:
             "damping_ratios": found.damping_ratio,
             "damped_frequencies": unit.from_omega2(found.roots.imag**2),
         }
-        if lattice.reciprocal:
+        if not lattice.odd:
             columns["undamped_frequencies"] = unit.from_omega2(spectrum.values(q))
     else:
         axis = lattice.vectors[0] / np.linalg.norm(lattice.vectors[0])

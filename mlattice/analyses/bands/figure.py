@@ -26,9 +26,9 @@ LONGEST_LABEL = 60
 
 
 def draw_bands(figure: Figure, result: Bands) -> None:
-    views, conservative = result.views, result.design.lattice.conservative
+    views, lossless = result.views, result.design.lattice.lossless
     diagram = _diagram(views)
-    main, side = figure.subplots(1, 2, width_ratios=[3.0, 1.0 if conservative else 1.8])
+    main, side = figure.subplots(1, 2, width_ratios=[3.0, 1.0 if lossless else 1.8])
     top = max(diagram.top, 1.03 * result.top if result.top and result.top < np.inf else 0)
     marks = replace(result.marks(result.gaps), directional_gaps=result.directional_gaps)
     plot_bands(main, diagram, marks, top)
@@ -54,7 +54,7 @@ def draw_bands(figure: Figure, result: Bands) -> None:
             label="Dirac point",
         )
     main.set_ylim(views.shown or (0, top))
-    if conservative:
+    if lossless:
         shade(side, marks, top, vertical=True)
         _plot_density(side, views, views.shown or (0, top))
     else:
@@ -75,7 +75,7 @@ def _diagram(views: BandViews) -> Diagram:
     samples, table = views.samples, views.table
     if views.colouring is not None:
         return Diagram(samples, views.frequencies, shares=views.shares[views.colouring.column])
-    if not views.spectrum.lattice.conservative:
+    if not views.spectrum.lattice.lossless:
         return Diagram(samples, views.frequencies, coloured=True)
     if views.single is not None and table.path is None and not table.lowest:
         even, odd = map(views.unit.from_omega2, folding.branches(views.single, samples.q[:, 0]))

@@ -146,7 +146,7 @@ class Bands(MicrostructureResult):
         return {**vtk_files(self.shapes, self.design.lattice), **moving}
 
     def figure_names(self) -> list[str]:
-        contoured = self.design.lattice.dimensions == 2 and self.design.lattice.reciprocal
+        contoured = self.design.lattice.dimensions == 2 and not self.design.lattice.odd
         wanted = {"bands": True, "bands-contours": contoured, "bands-shapes": self.shapes}
         return [name for name, drawn in wanted.items() if drawn]
 

@@ -86,7 +86,10 @@ def bands(
     )
     unit, counts = design.frequency_unit, table.solver in ("reduced", "both")
     command = f"bands --solver {table.solver}" if counts else "bands"
-    with analysing(design, command, replace(ANALYSIS.needs, reciprocal=counts)) as lattice:
+    with analysing(design, command, replace(ANALYSIS.needs, no_odd=counts)) as lattice:
+        if counts and lattice.gyroscopic:
+            cause = f"is {table.solver}, but the reduced solver takes no gyroscopes"
+            raise fault(("bands", "solver"), cause, "use auto or full")
         asked, route = _asked(table, lattice), build_path(table, lattice, design.parameters)
         finer = finer_design(design) if table.mesh_error else None
         views = _views(design, table, route)
@@ -136,7 +139,7 @@ def _solver(table: BandsTable, lattice: Lattice, spectrum: Spectrum) -> str:
 def _views(design: Design, table: BandsTable, route: ZonePath) -> BandViews:
     """The band solver and the gaps, from which all else follows."""
     lattice, unit = design.lattice, design.frequency_unit
-    if table.contours and (lattice.dimensions != 2 or not lattice.reciprocal):
+    if table.contours and (lattice.dimensions != 2 or lattice.odd):
         raise fault(("bands", "contours"), "needs a 2D lattice with no odd springs", "remove it")
     colours = colouring(table.colour, lattice)
     span, reached = (None, []) if table.lowest else (table.range, table.contours)
@@ -146,14 +149,14 @@ def _views(design: Design, table: BandsTable, route: ZonePath) -> BandViews:
     folds = lattice.reciprocal and not spectrum.partial
     one_cell = folding.unfolded(lattice) if folds else None
     single = None if one_cell is None else spectrum_of(one_cell, spectrum.name)
-    gaps = gaps_of(design, spectrum) if lattice.reciprocal else None
+    gaps = None if lattice.odd else gaps_of(design, spectrum)
     return BandViews(spectrum, single, samples, table, unit, gaps, error_bound, colours)
 
 
 def _of_real_bands(
     views: BandViews, lattice: Lattice, route: ZonePath, micro: Microstructure
 ) -> dict[str, Any]:
-    """The fields that only a reciprocal lattice has."""
+    """The fields that a lattice with odd springs lacks."""
     spectrum, gaps, unit = views.spectrum, views.gaps, views.unit
     if gaps is None:
         return {"negative_mass": None}
@@ -201,7 +204,7 @@ def _cross_check(views: BandViews, lattice: Lattice, exact: Spectrum, asked: Arr
 def _lattice_notes(lattice: Lattice, table: BandsTable, growth: float) -> list[str]:
     """What its faces, its damping and its odd springs mean for the result."""
     notes = faces_note(lattice)
-    if lattice.reciprocal:
+    if not lattice.odd:
         notes += undamped_note(
             lattice, "the gaps, the top, the speeds and the solvers' root counts"
         )
@@ -211,12 +214,12 @@ def _lattice_notes(lattice: Lattice, table: BandsTable, growth: float) -> list[s
         )
     if growth:
         notes.append("The lattice is unstable: waves with a negative damping ratio grow.")
-    elif not lattice.reciprocal:
+    elif lattice.odd:
         notes.append(
             "No wave grows on the path or on a grid over the zone. That is no proof: growth in a "
             "very narrow range of wavevectors could escape both."
         )
-    if table.connect and not lattice.conservative:
+    if table.connect and not lattice.lossless:
         notes.append("Branches are followed in the undamped lattice only.")
     return notes
 

@@ -18,11 +18,11 @@ from mlattice.solve.bloch.zone import reciprocal_vectors
 
 def band_tables(views: BandViews) -> dict[str, Columns]:
     lattice, tables = views.spectrum.lattice, dict[str, Columns]()
-    if not lattice.conservative:
+    if not lattice.lossless:
         tables["bands"] = _complex_table(views)
-    if not lattice.reciprocal:
+    if lattice.odd:
         return tables
-    tables["bands" if lattice.conservative else "bands-undamped"] = _path_table(views)
+    tables["bands" if lattice.lossless else "bands-undamped"] = _path_table(views)
     centres, states = views.density.per_bin()
     tables["bands-dos"] = {
         views.unit.header(): centres,

@@ -49,8 +49,8 @@ class BandViews:
     @property
     def frequencies(self) -> Array:
         """Over (sample, band)."""
-        conservative = self.spectrum.lattice.conservative
-        return self.unit.from_omega2(self.waves.omega2 if conservative else self.complex.omega2)
+        lossless = self.spectrum.lattice.lossless
+        return self.unit.from_omega2(self.waves.omega2 if lossless else self.complex.omega2)
 
     @cached_property
     def shown_bands(self) -> int | None:
@@ -88,8 +88,8 @@ class BandViews:
     @property
     def shares(self) -> dict[str, Array]:
         """Of the waves that `frequencies` are of, by column."""
-        conservative = self.spectrum.lattice.conservative
-        return share_columns(self.waves if conservative else self.complex_waves)
+        lossless = self.spectrum.lattice.lossless
+        return share_columns(self.waves if lossless else self.complex_waves)
 
     @cached_property
     def zone(self) -> tuple[Array, Array]:

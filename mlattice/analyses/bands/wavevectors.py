@@ -8,7 +8,7 @@ from mlattice.analyses.bands import BandsTable
 from mlattice.config.expressions import BadValue, number
 from mlattice.config.problems import Key, brief, fault, plural, suggest
 from mlattice.model.lattice import Lattice
-from mlattice.solve.bloch.paths import default_path, named_points
+from mlattice.solve.bloch.paths import default_path, named_points, opposite
 from mlattice.solve.bloch.zone import SAME_Q, Stop, ZonePath
 
 FARTHEST_Q = 1000
@@ -29,7 +29,7 @@ def build_path(table: BandsTable, lattice: Lattice, parameters: Mapping[str, flo
     """The path of the options, or else the lattice's usual one."""
     vectors, key = lattice.period.vectors, ("bands", "path")
     if table.path is None:
-        return default_path(vectors)
+        return default_path(vectors, both_ways=not lattice.reciprocal)
     points = named_points(vectors)[0]
     points |= {
         name: wavevector(q, lattice, ("bands", "labels", name)) for name, q in table.labels.items()
@@ -39,6 +39,8 @@ def build_path(table: BandsTable, lattice: Lattice, parameters: Mapping[str, flo
         word = "Γ" if word in ("G", "Gamma") and word not in points else word
         if word in points:
             return Stop(word, points[word])
+        if word[-1] in "'′" and word[:-1] in points:
+            return opposite(stop(word[:-1]))
         if word[0].isalpha() and "," not in word:
             raise fault(key, f"has {brief(word)}, an unknown point", suggest(word, ["G", *points]))
         try:

@@ -33,8 +33,8 @@ class Needs:
     """What an analysis asks of a design. Any other is refused with the reason, and not checked."""
 
     periodic: bool = False
-    reciprocal: bool = False
-    """Symmetric terms alone, so that frequencies are real and can be counted."""
+    no_odd: bool = False
+    """No odd springs, so that the undamped frequencies are real and can be counted."""
     piece: bool = False
     """A [finite] table, if the cell repeats."""
     one_dimension: bool = False

@@ -31,7 +31,7 @@ from mlattice.solve.bloch.gaps import Gap, Gaps, common_gaps, default_grid, find
 from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.units import Unit
 
-GAPS_NEED = Needs(periodic=True, reciprocal=True)
+GAPS_NEED = Needs(periodic=True, no_odd=True)
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,8 @@ def path_samples(spectrum: Spectrum, path: ZonePath, points: int | None) -> Samp
         cause = f"would give {rows:,} rows, and the limit is {MOST_BAND_ROWS:,}"
         raise fault(("bands", "points"), cause, "use fewer points")
     default = PATH_POINTS[lattice.dimensions] if quick else FEW_PATH_POINTS
+    if not lattice.reciprocal:
+        default = 2 * default - 1  # as fine on the way back
     return sample_path(path, lattice.vectors, points or default)
 
 
@@ -44,7 +46,9 @@ def diagram_of(design: Design, spectrum: Spectrum) -> "Diagram":
     """The sorted bands along the usual path, as the background of another figure."""
     from mlattice.report.figures.diagram import Diagram
 
-    samples = path_samples(spectrum, default_path(spectrum.lattice.vectors), None)
+    lattice = spectrum.lattice
+    path = default_path(lattice.vectors, both_ways=not lattice.reciprocal)
+    samples = path_samples(spectrum, path, None)
     return Diagram(
         samples, design.frequency_unit.from_omega2(np.asarray(spectrum.values(samples.q)))
     )

@@ -36,7 +36,7 @@ def unmet_need(design: Design, command: str, needs: Needs) -> InputError | None:
     if needs.periodic and not lattice.dimensions:
         fix = "add [chain], vectors, or left and right; `mlattice modes` takes a lone cell"
         return fault(("cell",), f"does not repeat, and `{command}` needs a lattice", fix)
-    if needs.reciprocal and not lattice.reciprocal:
+    if needs.no_odd and lattice.odd:
         return fault(
             ("cell",),
             f"has odd springs, and `{command}` needs a symmetric stiffness: only then are "

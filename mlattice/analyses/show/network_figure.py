@@ -30,7 +30,7 @@ def draw_network(figure: Figure, lattice: Lattice, unjoined: Sequence[str]) -> N
     """One period in full among faint neighbours, and a numbered list of its springs."""
     coordinates = lattice.coordinates
     places, step = _places(lattice)
-    springs = [element for element in lattice.elements if Tag.MASS not in element.tags]
+    springs = [element for element in lattice.elements if element.joins]
     repeats = min(len(lattice.pattern), MOST_CELLS)
     labelled = max(len(springs) * repeats, len(places)) <= MOST_LABELS
     listed = len(springs) * repeats if labelled else 0

@@ -46,7 +46,7 @@ def show(design: Design) -> Model:
         fixed_dofs=design.compiled.built.fixed,
         rigid_modes=rigid.count,
         unjoined_nodes=unjoined_nodes(lattice),
-        odd=not lattice.reciprocal,
+        odd=lattice.odd,
         cells=place(piece.cells) if piece else None,
         defects=len(design.data.get("defect", ())),
         parameters=design.parameters,

@@ -12,5 +12,5 @@ ANALYSIS = Analysis(
     "topology",
     "Zak phase below each gap of a 1D lattice.",
     TopologyTable,
-    needs=Needs(periodic=True, reciprocal=True, one_dimension=True),
+    needs=Needs(periodic=True, no_odd=True, one_dimension=True),
 )

@@ -107,7 +107,7 @@ class DefectTable(Table):
 
     bond: Where | None = None
     cell: Where | None = None
-    node: str | None = Field(None, description="The network's node that `mass` scales")
+    node: str | None = Field(None, description="The network's node that `mass` and `spin` scale")
     spring: str | int | None = Field(None, description="The spring that `stiffness` scales")
     beam: str | int | None = Field(None, description="The beam that `stiffness` and `mass` scale")
     stiffness: FactorValue | None = None
@@ -115,3 +115,4 @@ class DefectTable(Table):
     inner_mass: FactorValue | None = None
     outer_mass: FactorValue | None = None
     inner_stiffness: FactorValue | None = None
+    spin: Number | None = Field(None, description="On the gyroscopes; -1 reverses them")

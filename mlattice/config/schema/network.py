@@ -36,6 +36,7 @@ class NodeTable(Table):
     on: str | None = Field(None, description="An earlier node, from which `at` is measured")
     mass: Rows = Field([[0.0]], description="A number, a diagonal or a matrix")
     inertia: NonNegative | None = Field(None, description="For the rotations among `dofs`")
+    spin: Number = Field(0.0, description="A gyroscope: the force g [[0, 1], [-1, 0]] u̇ on x, y")
     inner: bool = False
     fixed: Annotated[list[str], Shorthand(_directions, bool | str | list[str])] = Field(
         [], description="The DOFs that are held still, or true for all"
@@ -102,6 +103,7 @@ class LatticeTable(Table):
     ratio: Positive | None = Field(None, description="A honeycomb's upright walls over `length`")
     mass: Rows = Field([[0.0]], description="Of each node")
     inertia: NonNegative | None = None
+    spin: Number = Field(0.0, description="Of a gyroscope on each node")
     spring: BondSpring | None = None
     beam: BondBeam | None = None
 

@@ -121,7 +121,11 @@ def path_axis(axes: Axes, samples: Samples) -> Array:
 
 def _is_plain(samples: Samples) -> bool:
     """Whether the path is one stretch of a 1D zone, so that q itself is the axis."""
-    return samples.q.shape[1] == 1 and sum(map(bool, samples.labels)) == 2
+    steps = np.diff(samples.q[:, 0])
+    one_way = (steps > 0).all() or (steps < 0).all()
+    labels = [label for label in samples.labels if label]
+    whole_zone = labels == ["X′", "Γ", "X"]
+    return samples.q.shape[1] == 1 and bool(one_way) and (len(labels) == 2 or whole_zone)
 
 
 def _coordinate(samples: Samples) -> Array:

@@ -9,6 +9,7 @@ from mlattice.model.resolution import DEFAULT_BANDS
 from mlattice.solve.bloch.extent import bands_reaching
 from mlattice.solve.bloch.folding import unfolded
 from mlattice.solve.bloch.full import FullSpectrum
+from mlattice.solve.bloch.gyroscopic import GyroscopicSpectrum
 from mlattice.solve.bloch.reduced import ReducedSpectrum
 from mlattice.solve.bloch.spectrum import LARGE_PERIOD, MOST_DENSE, Spectrum
 
@@ -35,6 +36,8 @@ MOST_KEPT = 300
 
 def is_large(lattice: Lattice) -> bool:
     """Whether it is matrices of which the lowest bands are far quicker found alone."""
+    if lattice.gyroscopic:
+        return False  # it has a dense solver only
     size = lattice.size * len(lattice.pattern)
     return lattice.assembled and size > (LARGE_MESH if _has_vectors(lattice) else LARGE_PERIOD)
 
@@ -60,6 +63,8 @@ def has_default_bands(lattice: Lattice) -> bool:
 def choose_solver(lattice: Lattice, lowest: int | None) -> str:
     """Both solvers for a small period, and else the quicker of "full" and "reduced"."""
     size, outer = lattice.period.size, int((~lattice.period.inner).sum())
+    if lattice.gyroscopic:
+        return "full"
     if _wants_few(lattice, lowest, _is_reducible(lattice)):
         return "reduced" if _is_reducible(lattice) else "full"
     if not lattice.reciprocal or has_beams(lattice):
@@ -91,6 +96,8 @@ def spectrum_of(
         lowest = DEFAULT_BANDS
     if has_beams(lattice) and up_to is not None:
         lowest, up_to = max(lowest or 1, bands_reaching(lattice, up_to)), None
+    if lattice.gyroscopic:
+        return GyroscopicSpectrum(lattice, lowest)
     reduce = solver != "full" and _is_reducible(lattice)
     if _wants_few(lattice, lowest, reduce):
         from mlattice.solve.bloch.large.setup import large_spectrum  # loads SciPy

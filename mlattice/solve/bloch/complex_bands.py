@@ -57,8 +57,12 @@ def complex_bands(undamped: Spectrum, q: Array) -> ComplexBands:
     if (roots := undamped.damped_roots(q)) is not None:
         return ComplexBands(roots)
     size = undamped.blocks.size
+    # With e^{+iωt}, the wave that travels towards q is that of −q. A gyroscope tells them apart.
+    solved = -q if undamped.lattice.gyroscopic else q
     batches = tracked("damped waves", chunks(len(q), 8 * size**2))
-    roots = np.concatenate([np.zeros((0, 2 * size)), *(_roots(undamped, q[b]) for b in batches)])
+    roots = np.concatenate(
+        [np.zeros((0, 2 * size)), *(_roots(undamped, solved[b]) for b in batches)]
+    )
     chosen = band_order(roots, _spare_zeros(undamped, q, roots), undamped.finite_count)[0]
     return ComplexBands(chosen[:, : undamped.count])
 
@@ -94,10 +98,10 @@ def _roots(undamped: Spectrum, q: Array) -> Array:
 def fastest_growth(undamped: Spectrum, q: Array) -> float:
     """The largest Re s of a growing wave, at the wavevectors and on a grid over the zone; else 0.
 
-    Only a skew term can feed a wave.
+    Only odd springs can feed a wave.
     """
     lattice = undamped.lattice
-    if lattice.reciprocal:
+    if not lattice.odd:
         return 0.0
     points = GROWTH_GRID[lattice.dimensions] // (1 if lattice.size <= SMALL_FOR_GROWTH else 4)
     grid = np.indices((points,) * lattice.dimensions).reshape(lattice.dimensions, -1).T / points

@@ -47,7 +47,11 @@ def complex_modes(spectrum: Spectrum, q: Array) -> tuple[Array, Array]:
         roots, vectors = map(np.array, zip(*map(spectrum.damped_at, q), strict=True))
     else:
         roots = complex_bands(spectrum, q).roots
-        vectors = _null_vectors(spectrum, q, np.where(np.isfinite(roots), roots, 0))
+        known = np.where(np.isfinite(roots), roots, 0)
+        if spectrum.lattice.gyroscopic:
+            vectors = _null_vectors(spectrum, -q, known).conj()  # for e^{−iωt}, as its bands are
+        else:
+            vectors = _null_vectors(spectrum, q, known)
     momenta = spectrum.blocks.times("mass", spectrum.blocks.phases(q), vectors)
     scale = unit_scaling((vectors.conj() * momenta).real.sum(axis=1))[:, None]
     vectors, momenta = vectors * scale, momenta * scale

@@ -102,9 +102,11 @@ def find_gaps(spectrum: Spectrum, points: int | None = None) -> Gaps:
     lattice = spectrum.lattice
     grid, values = sample_zone(spectrum, points or default_grid(spectrum))
     extremes = Extremes(spectrum, lambda q: q, grid, values)
-    # The proof looks at half of the zone, so it needs ω(−q) = ω(q), and it takes dense matrices.
-    provable = lattice.dimensions == 1 and lattice.reciprocal and lattice.size <= MOST_DENSE
-    extremes.refine(skip=(2 * grid.ravel()) % 1 == 0 if provable else None)
+    # The proof takes dense matrices.
+    provable = lattice.dimensions == 1 and lattice.size <= MOST_DENSE
+    # Where ω(−q) = ω(q), every band is level at the zone's centre and edge.
+    level = provable and lattice.reciprocal
+    extremes.refine(skip=(2 * grid.ravel()) % 1 == 0 if level else None)
     proved = provable and _prove_edges(extremes)
     finished = _finish_edges(extremes)
     gaps = _collect(extremes, fold(extremes.places, lattice))
@@ -183,7 +185,7 @@ def _prove_edges(extremes: Extremes) -> bool:
     """
     spectrum = extremes.spectrum
     proved = np.full_like(extremes.heights, -np.inf)
-    complete = True
+    complete, start = True, 0.0 if spectrum.lattice.reciprocal else -0.5
     for _ in range(MOST_PROOF_ROUNDS):
         sides, bands = np.nonzero(extremes.edges() & (extremes.heights > proved))
         before = extremes.heights[sides, bands]
@@ -193,7 +195,10 @@ def _prove_edges(extremes: Extremes) -> bool:
         crossings = [_real_wavenumbers(spectrum, level) for level in levels[levels > 0]]
         complete &= all(found is not None for found in crossings)
         # A pair of roots at the zone's centre or edge, or on top of each other, is the edge itself.
-        bounds = [np.r_[0.0, found, 0.5] for found in crossings if found is not None and len(found)]
+        inside = [
+            found[(found > start) & (found < 0.5)] for found in crossings if found is not None
+        ]
+        bounds = [np.r_[start, found, 0.5] for found in inside if len(found)]
         if not bounds:
             return complete
         middles = np.concatenate([np.r_[(q[1:] + q[:-1]) / 2, q[1:-1]] for q in bounds])
@@ -204,13 +209,14 @@ def _prove_edges(extremes: Extremes) -> bool:
 
 
 def _real_wavenumbers(spectrum: Spectrum, omega2: float) -> Array | None:
-    """The q in (0, ½) at which some band has, or nearly has, this ω². None if that is unknown."""
+    """The q in [−½, ½] at which some band has, or nearly has, this ω². None if that is unknown."""
     axis = np.ones(1, dtype=int)
     polynomial = wave_polynomial(spectrum.lattice, omega2, axis, lossless=True)
     if (factors := polynomial.roots_within(NEAR_CIRCLE)) is None:
         return None
     q = np.angle(factors) / (2 * np.pi)
-    return np.sort(q[(q > 0) & (q < 0.5)])
+    # The polynomial is for e^{+iωt}, and a gyroscopic lattice's bands are for e^{−iωt}.
+    return np.sort(-q if spectrum.lattice.gyroscopic else q)
 
 
 def _collect(extremes: Extremes, wavevectors: Array) -> Gaps:

@@ -90,11 +90,22 @@ def named_points(vectors: Array) -> tuple[LabelledPoints, str]:
     return origin | {label: tuple(map(float, q)) for label, q in points.items()}, letters
 
 
-def default_path(vectors: Array) -> ZonePath:
-    """The usual path for a lattice with these vectors."""
+def default_path(vectors: Array, *, both_ways: bool = False) -> ZonePath:
+    """The usual path for a lattice with these vectors.
+
+    With `both_ways` its image under q → −q leads up to it, for waves that differ the two ways.
+    """
     points, letters = named_points(vectors)
-    runs = letters.split("|")
-    return ZonePath(tuple(tuple(Stop(label, points[label]) for label in run) for run in runs))
+    runs = [tuple(Stop(label, points[label]) for label in run) for run in letters.split("|")]
+    if both_ways:
+        images = [tuple(map(opposite, reversed(run))) for run in reversed(runs)]
+        runs = [*images[:-1], images[-1][:-1] + runs[0], *runs[1:]]
+    return ZonePath(tuple(runs))
+
+
+def opposite(stop: Stop) -> Stop:
+    """The stop at −q, whose label has a prime."""
+    return Stop(f"{stop.label}′", tuple(0.0 - part for part in stop.q)) if any(stop.q) else stop
 
 
 def _bases(vectors: Array) -> Iterator[Array]:

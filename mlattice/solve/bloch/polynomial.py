@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from mlattice.model.lattice import Lattice
-from mlattice.model.terms import CONSERVATIVE, dynamic_stiffness
+from mlattice.model.terms import dynamic_stiffness, hermitian
 from mlattice.numerics.arrays import Array, adjoint, equilibration, scaled, unit_scaling
 from mlattice.numerics.polynomial_eigen import ENTRY_ROUNDOFF, MatrixPolynomial
 
@@ -40,7 +40,8 @@ def wave_polynomial(
     from 0 even where the wave falls by many orders over the whole period.
     """
     blocks = lattice.blocks
-    stacks = {kind: blocks.stacks[kind] for kind in (CONSERVATIVE if lossless else lattice.kinds)}
+    kinds = hermitian(lattice.kinds) if lossless else lattice.kinds
+    stacks = {kind: blocks.stacks[kind] for kind in kinds}
     scale = equilibration(blocks.stiffness_diagonal, blocks.mass_diagonal, omega2)
     stack = scaled(dynamic_stiffness(stacks, 1j * np.sqrt(omega2)), scale)
     if through is not None and through.any():

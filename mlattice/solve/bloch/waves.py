@@ -31,6 +31,12 @@ LONG_WAVE = 0.004
 """A reduced cell that is exact at this small a q has the exact speeds too, and ω² there is still
 well clear of round-off."""
 
+SPINNING_STEP = 2e-5
+"""In q. Extrapolation from it is right to its square, and round-off in K costs about as much."""
+
+QUADRATIC = 0.35
+"""Halving k halves a sound wave's ω, and quarters that of a wave with no speed. This is between."""
+
 MORE_COPIES = 2
 """A crystal's symmetry gives a mode up to three copies."""
 
@@ -94,7 +100,7 @@ def asked_modes(spectrum: Spectrum, q: Array, toward: Array) -> tuple[Array, Arr
 
 
 def _moving_modes(spectrum: Spectrum, q: Array, toward: Array) -> tuple[Array, Array, Array]:
-    """ω², shapes and velocities. By Hellmann and Feynman, 2ω ∂ω/∂k = xᴴ(∂K − ω²∂M)x."""
+    """ω², shapes and velocities. By Hellmann and Feynman, 2ω ∂ω/∂k = xᴴ(∂K − iω∂G − ω²∂M)x."""
     with listening(None):
         modes = spectrum.modes(q)
     values, vectors = modes.values, modes.vectors.astype(complex)
@@ -109,7 +115,10 @@ def _moving_modes(spectrum: Spectrum, q: Array, toward: Array) -> tuple[Array, A
     for row in np.flatnonzero(multiple | (values[:, 0] == 0)):
         for group in clusters(values[row, finite[row]], apart[row, finite[row]]):
             level, block = values[row, group.start], vectors[row, :, group]
-            if level == 0:
+            if level == 0 and spectrum.lattice.gyroscopic:
+                shapes, speeds = _spinning_long_waves(spectrum, q[row], toward[row])
+                block[:], velocity[row, group] = shapes[:, group], speeds[group]
+            elif level == 0:
                 heading = _outward(spectrum, q[row], toward[row])
                 cut_short = group.stop == spectrum.count
                 rigid = spectrum.zero_modes(q[row]) if cut_short else block
@@ -148,6 +157,9 @@ def long_wave_speeds(spectrum: Spectrum, headings: Array) -> Array:
     count = int((spectrum.values(origin) == 0).sum())
     if not count:
         return np.zeros((len(headings), 0))
+    if spectrum.lattice.gyroscopic:
+        limits = [_spinning_long_waves(spectrum, origin[0], each)[1] @ each for each in headings]
+        return np.array(limits)[:, :count]
     along = headings @ spectrum.lattice.vectors.T
     q = LONG_WAVE * along / np.abs(along).max(axis=1, keepdims=True)
     spectrum = spectrum.finished(np.repeat(q, count, axis=0), np.tile(np.arange(count), len(q)))
@@ -169,10 +181,12 @@ def follow_branches(shapes: Array, last: Array) -> Array:
 
 
 def _force_slopes(spectrum: Spectrum, q: Array, vectors: Array, omega2: Array) -> Array:
-    """(∂K/∂k − ω² ∂M/∂k) x for each mode, shape (Cartesian axis, q, DOF, band)."""
+    """(∂K/∂k − iω ∂G/∂k − ω² ∂M/∂k) x for each mode, shape (Cartesian axis, q, DOF, band)."""
     blocks = spectrum.blocks
     weights = 1j * blocks.phases(q) * (blocks.offsets @ spectrum.lattice.vectors).T[:, None]
     elastic, inertial = (blocks.times(kind, weights, vectors) for kind in CONSERVATIVE)
+    if spectrum.lattice.gyroscopic:
+        elastic -= 1j * blocks.times("gyroscopic", weights, vectors) * np.sqrt(omega2)[:, None]
     return np.asarray(elastic - inertial * omega2[:, None])
 
 
@@ -220,3 +234,20 @@ def _long_waves(spectrum: Spectrum, q: Array, block: Array, heading: Array) -> t
     squares = speed_terms @ heading
     moving = squares > noise
     return shapes, speed_terms / np.where(moving, np.sqrt(np.abs(squares)), np.inf)[:, None]
+
+
+def _spinning_long_waves(spectrum: Spectrum, q: Array, heading: Array) -> tuple[Array, Array]:
+    """With gyroscopes: every band's shape and velocity, in the limit of a step from q.
+
+    Velocities at a step δ and at δ/2 are extrapolated (Richardson). A gyroscope turns sound waves
+    that it couples into one with ω ∝ k², which has no speed, and one that starts above zero.
+    """
+    along = spectrum.lattice.vectors @ heading
+    steps = q + SPINNING_STEP * np.outer([1, 0.5], along / np.abs(along).max())
+    modes = spectrum.modes(steps)
+    levels = np.where(np.isfinite(modes.values), modes.values, 0.0)
+    slopes = _force_slopes(spectrum, steps, modes.vectors, levels)
+    rates = np.einsum("mib,amib->mba", modes.vectors.conj(), slopes).real
+    far, near = rates / np.where(levels > 0, 2 * np.sqrt(levels), np.inf)[..., None]
+    linear = levels[1] > QUADRATIC**2 * levels[0]
+    return modes.vectors[1], np.where(linear[:, None], 2 * near - far, 0.0)

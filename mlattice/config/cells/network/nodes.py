@@ -78,7 +78,18 @@ def build_node(table: NodeTable, key: Key, at: Array, directions: Directions) ->
     if table.inertia is None and can_turn and plain and mass.any() and not directions.has_beams:
         raise fault((*key, "inertia"), "is missing", "the node can turn, so give it an inertia")
     mass = directions.padded(mass) + np.diag(turning * (table.inertia or 0.0))
-    return Node(table.name, tuple(at.tolist()), mass, table.inner, fixed)
+    if table.spin:
+        _require_gyroscope(key, every, mass)
+    return Node(table.name, tuple(at.tolist()), mass, table.inner, fixed, table.spin)
+
+
+def _require_gyroscope(key: Key, every: tuple[str, ...], mass: Array) -> None:
+    if not {"x", "y"} <= set(every):
+        cause = f"couples x and y, but the nodes move in {', '.join(every)}"
+        raise fault((*key, "spin"), cause, 'give the cell dofs = ["x", "y"], or remove it')
+    if any(mass[row, row] == 0 for row in map(every.index, "xy")):
+        fix = "give the node a mass; a small one is the limit of a fast spin"
+        raise fault((*key, "spin"), "is on a node with no mass", fix)
 
 
 def _fixed(table: NodeTable, key: Key, every: tuple[str, ...]) -> tuple[str, ...]:

@@ -48,7 +48,9 @@ def parts_of(cell: NetworkCell) -> Parts:
     layout, own = _layout(table), []
     for name, place in layout.nodes.items():
         at = [table.length * part for part in place]
-        node = NodeTable.model_construct(name=name, at=at, mass=table.mass, inertia=table.inertia)
+        node = NodeTable.model_construct(
+            name=name, at=at, mass=table.mass, inertia=table.inertia, spin=table.spin
+        )
         key, change = next(((k, t) for k, t in nodes if t.name == name), (KEY, node))
         nodes = [each for each in nodes if each[0] != key]
         own.append((key, node.model_copy(update=_given(change))))
