@@ -35,7 +35,7 @@ def test_the_command_gives_the_tensor_its_ranges_and_its_tables(tmp_path):
         tmp_path,
     )
     assert (summary["components"], summary["stiffness"]) == (["xx"], [[approx(1)]])
-    assert edges(summary["double_negative"]) == approx([0.4**0.5, 0.45**0.5])
+    assert edges(summary["double_negative"]) == approx([0.4**0.5, pole])
     assert summary["at"][0] == {
         "frequency": 0.65,
         "stiffness": [[approx(lateral_stiffness(0.65**2))]],
