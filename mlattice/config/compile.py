@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,16 +11,19 @@ from mlattice.config.cells.lattice import build_force, build_lattice
 from mlattice.config.cells.materials import read_materials
 from mlattice.config.expressions import resolve_parameters
 from mlattice.config.files import Files, kind_of
-from mlattice.config.piece import build_piece
+from mlattice.config.piece import build_piece, ribbon_of
 from mlattice.config.problems import Problems, brief, nearest, suggest
 from mlattice.config.schema.cells import ChainTable, ForceTable
 from mlattice.config.schema.document import CELLS, Heading, top_keys
-from mlattice.config.schema.finite import DefectTable, FiniteTable
+from mlattice.config.schema.finite import INFINITE, DefectTable, FiniteTable
 from mlattice.config.schema.values import CommandTables, Table
 from mlattice.config.validate import keys_of, validate
 from mlattice.model.piece import Piece
 from mlattice.model.resolution import Demand
 from mlattice.numerics.arrays import Array
+
+if TYPE_CHECKING:
+    from mlattice.model.ribbon import Ribbon
 
 OF_THE_CELL = ("cell", "chain", "parameters", "material")
 
@@ -36,6 +39,8 @@ class Compiled:
     force: Array
     demand: Demand
     """What the mesh of a solid or of beams is made for."""
+    ribbon: "Ribbon | None"
+    """In place of the piece, where [finite] is infinite in some direction."""
 
 
 def compile_config(
@@ -64,7 +69,7 @@ def compile_config(
     for name, shape in tables.items():
         table(shape, name)
     # Each stage has its own list, so that an earlier fault does not keep it from building.
-    built, piece, stage = None, None, Problems()
+    built, piece, ribbon, stage = None, None, None, Problems()
     if cell is not None:
         split = any(d and (d.inner_mass or d.outer_mass or d.inner_stiffness) for d in defects)
         with stage.gather():
@@ -80,10 +85,13 @@ def compile_config(
         lattice = built.lattice if built and (chain or "chain" not in data) else None
         with stage.gather():
             piece = build_piece(finite, defects, lattice, files, stage)
+            if piece is not None and INFINITE in finite.cells:
+                ribbon = ribbon_of(finite, piece)
+                piece = None
         problems += stage
     if problems or heading is None or built is None:
         return None
-    return Compiled(heading, parameters, kind_of(data), built, piece, amplitudes, demand)
+    return Compiled(heading, parameters, kind_of(data), built, piece, amplitudes, demand, ribbon)
 
 
 def _lattice(

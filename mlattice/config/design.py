@@ -134,10 +134,11 @@ class Design:
 
         with self.blamed():
             if q is not None:
-                return bloch_matrices(self.lattice, q)
+                return bloch_matrices(self.along_ribbon().lattice, q)
             if self.lattice.dimensions and self.compiled.piece is None:
                 fix = "give a wavevector q, or add [finite] with cells = ..."
-                raise fault(("finite",), "is missing, so there is no piece to assemble", fix)
+                state = "is a ribbon" if self.compiled.ribbon else "is missing"
+                raise fault(("finite",), f"{state}, so there is no piece to assemble", fix)
             return piece_matrices(self.piece)
 
     def __repr__(self) -> str:
@@ -154,6 +155,13 @@ class Design:
         """The [finite] piece or, without one, a single cell that is cut free."""
         axes = self.lattice.dimensions
         return self.compiled.piece or Piece(self.lattice, (1,) * axes, ((0.0, 0.0),) * axes)
+
+    def along_ribbon(self) -> "Design":
+        """The design whose lattice is this one's ribbon or slab, if it has one."""
+        if self.compiled.ribbon is None:
+            return self
+        built = replace(self.compiled.built, lattice=self.compiled.ribbon.lattice, numbering=None)
+        return replace(self, compiled=replace(self.compiled, built=built))
 
     @property
     def frequency_unit(self) -> Unit:

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,12 +13,14 @@ from mlattice.config.factors import LARGEST_FACTOR, factors, signed_factor
 from mlattice.config.files import Files
 from mlattice.config.problems import Key, Problems, brief, fault, plural, suggest
 from mlattice.config.schema.cells import MOST_DOFS, MOST_MATRIX_ROWS
-from mlattice.config.schema.finite import PERIODIC, DefectTable, FiniteTable, PlaceTable
+from mlattice.config.schema.finite import INFINITE, PERIODIC, DefectTable, FiniteTable, PlaceTable
 from mlattice.model.lattice import Lattice, Tag, node_tag, spin_tag, spring_tag
 from mlattice.model.network import BAR, beam_tag
-from mlattice.model.piece import Defect, Piece, Section, Side
+from mlattice.model.piece import SIDE_NAMES, Defect, Piece, Section, Side
 
-SIDE_NAMES = (("left", "right"), ("bottom", "top"), ("front", "back"))
+if TYPE_CHECKING:
+    from mlattice.model.ribbon import Ribbon
+
 FACTOR_KEYS = (
     Tag.STIFFNESS,
     Tag.MASS,
@@ -35,8 +38,12 @@ def build_piece(
     files: Files,
     problems: Problems,
 ) -> Piece | None:
-    """Where the lattice or a defect is at fault (None), what can be checked still is."""
-    cells = tuple(finite.cells)
+    """Where the lattice or a defect is at fault (None), what can be checked still is.
+
+    A ribbon's piece is one cell long, and periodic, in each direction that is infinite.
+    """
+    counts = tuple(finite.cells)
+    cells = tuple(count or 1 for count in counts)
     if lattice is not None and len(cells) != lattice.dimensions:
         if not lattice.dimensions:
             raise fault(
@@ -48,6 +55,9 @@ def build_piece(
         raise fault(
             ("finite", "cells"), "is past the limit", "give 1 to 3 counts, 1e12 cells in all"
         )
+    if not any(counts):
+        fix = 'give a number of cells across, as in ["infinite", 12], or remove [finite]'
+        raise fault(("finite", "cells"), "is infinite in every direction, as the lattice is", fix)
     sides = _sides(finite, lattice, problems)
     bonds = cells[0] - (sides[0] is not None)
     defects: list[Defect] = []
@@ -55,7 +65,7 @@ def build_piece(
         if table is not None:
             with problems.gather():
                 defects += _defects(
-                    table, ("defect", index), cells, bonds, lattice, files, problems
+                    table, ("defect", index), counts, bonds, lattice, files, problems
                 )
     sections: list[Section] = []
     for index, section in enumerate(finite.section):
@@ -78,6 +88,21 @@ def build_piece(
         raise fault(("finite", "cells"), cause, f"give a multiple of {piece.repeat}")
     require_mass(piece)
     return piece
+
+
+def ribbon_of(finite: FiniteTable, piece: Piece) -> "Ribbon":
+    """From the piece that `build_piece` gave for a table with infinite directions."""
+    from mlattice.model.ribbon import Ribbon  # loads SciPy
+
+    most = MOST_MATRIX_ROWS if piece.lattice.assembled else MOST_DOFS
+    most = MOST_DOFS if piece.lattice.gyroscopic else most
+    if (size := math.prod(piece.cells) * piece.lattice.size) > most:
+        cause = f"gives {size:,} DOFs across the ribbon, and the limit is {most:,}"
+        fix = f"use at most {most // piece.lattice.size:,} cells across"
+        raise fault(("finite", "cells"), cause, fix)
+    if not len(piece.free_dofs()[0]):
+        raise fault(("finite", "cells"), "leaves no DOF between the fixed sides", "use more cells")
+    return Ribbon(piece, tuple(count == INFINITE for count in finite.cells))
 
 
 def require_mass(piece: Piece) -> None:
@@ -105,6 +130,13 @@ def _sides(finite: FiniteTable, lattice: Lattice | None, problems: Problems) -> 
                 problems.add(
                     ("finite", name), f"is no side of a {len(finite.cells)}D piece", "remove it"
                 )
+            continue
+        if finite.cells[axis] == INFINITE:
+            real = (SIDE_NAMES[n] for n, count in enumerate(finite.cells) if count)
+            fix = f"remove it; the sides are {', '.join(itertools.chain(*real))}"
+            for name in given:
+                problems.add(("finite", name), "is no side: the ribbon goes on for ever there", fix)
+            sides.append(None)
             continue
         default = PERIODIC if PERIODIC in given.values() else finite.sides
         low, high = (given.get(name, default) for name in names)
@@ -140,7 +172,9 @@ def _defects(
         fix = 'give cell = ..., and in a network spring = "name"'
         raise fault((*key, "bond"), "needs a [chain]", fix)
     noun = "cell" if table.bond is None else "bond"
-    first, last = _box(place, (*key, noun), cells if table.bond is None else (bonds,))
+    counts = cells if table.bond is None else (bonds,)
+    is_ribbon = table.bond is None and INFINITE in cells
+    first, last = (_box_across if is_ribbon else _box)(place, (*key, noun), counts)
     shape = tuple(hi - lo + 1 for lo, hi in zip(first, last, strict=True))
     scaled = [name for name in FACTOR_KEYS if getattr(table, name) is not None]
     if not scaled:
@@ -165,7 +199,11 @@ def _defects(
             if name == Tag.SPIN:
                 values = signed_factor(given, place_key)
             else:
-                values = factors(given, first, shape, tag, place_key, files)
+                # A ribbon's ramps and files run over the directions across it.
+                axes = [axis for axis, count in enumerate(counts) if count or not is_ribbon]
+                start, sizes = (tuple(box[axis] for axis in axes) for box in (first, shape))
+                values = factors(given, start, sizes, tag, place_key, files)
+                values = values.reshape(shape) if values.ndim else values
             found.append(Defect(tag, first, last, values))
     return found
 
@@ -183,6 +221,27 @@ def _box(
     if any(lo > hi for lo, hi in zip(first, last, strict=True)):
         raise fault(key, "runs backwards", "give the lower end as from")
     return tuple(index - 1 for index in first), tuple(index - 1 for index in last)
+
+
+def _box_across(
+    place: PlaceTable, key: Key, counts: tuple[int, ...]
+) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """The same in a ribbon. A place has a number for each finite direction, or 1 for the others."""
+    finite = [axis for axis, count in enumerate(counts) if count != INFINITE]
+
+    def across(end: list[int] | None) -> list[int] | None:
+        if end is None or len(end) != len(counts):
+            return end
+        if any(index != 1 for index, count in zip(end, counts, strict=True) if count == INFINITE):
+            fix = f"give only the place across it, as in {[end[axis] for axis in finite]}"
+            raise fault(key, f"is {end}, but a defect runs the whole length of a ribbon", fix)
+        return [end[axis] for axis in finite]
+
+    ends = {name: across(getattr(place, name)) for name in ("first", "to", "at")}
+    box = _box(place.model_copy(update=ends), key, tuple(counts[axis] for axis in finite))
+    first, last = (dict(zip(finite, end, strict=True)) for end in box)
+    every = range(len(counts))
+    return tuple(first.get(n, 0) for n in every), tuple(last.get(n, 0) for n in every)
 
 
 def require_inside(cell: Sequence[int], counts: Sequence[int], key: Key) -> None:

@@ -13,9 +13,8 @@ from mlattice.config.problems import suggest
 from mlattice.config.python_values import finite_numbers
 from mlattice.errors import InputError, Problem
 from mlattice.memory import require_memory
-from mlattice.model.resolution import DEFAULT_BANDS
 from mlattice.numerics.arrays import Array
-from mlattice.solve.bloch.choice import is_large, is_limited, spectrum_of
+from mlattice.solve.bloch.choice import default_bands, is_large, is_limited, spectrum_of
 from mlattice.solve.bloch.complex_bands import complex_bands
 from mlattice.solve.effective.choice import condensed_design
 from mlattice.solve.effective.routes import ROUTES, effective
@@ -37,6 +36,7 @@ def band_frequencies(design: Design, q: ArrayLike, *, lowest: int | None = None)
     if lowest is not None:
         design, table = design.options("bands", GapSearchTable, lowest=lowest)
         lowest = table.lowest
+    design = design.along_ribbon()
     with analysing(design, "band_frequencies", Needs(periodic=True)) as lattice:
         points = finite_numbers("q", q, float)
         points = points.reshape(-1, 1) if points.ndim < 2 and lattice.dimensions == 1 else points
@@ -46,7 +46,9 @@ def band_frequencies(design: Design, q: ArrayLike, *, lowest: int | None = None)
         reduced = is_limited(lattice) or (is_large(lattice) and lowest is not None)
         job = f"the bands at {len(points):,} wavevectors"
         require_memory(
-            24.0 * len(points) * (lowest or DEFAULT_BANDS if reduced else lattice.period.size),
+            24.0
+            * len(points)
+            * (lowest or default_bands(lattice) if reduced else lattice.period.size),
             job,
             "pass them in parts",
         )

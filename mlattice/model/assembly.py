@@ -1,13 +1,13 @@
 """The sparse matrices of a finite piece."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from mlattice.model.piece import Piece
+from mlattice.model.piece import Piece, grid
 from mlattice.model.terms import CONSERVATIVE, TERMS, Kind
 from mlattice.numerics.arrays import Array, Sparse, adjoint, diagonal, scaled
 from mlattice.numerics.dense_eigen import MAYBE_ZERO, weighted_eigh
@@ -55,32 +55,14 @@ class Assembly:
         return table.reshape(-1, self.piece.lattice.size)
 
 
-def grid(ranges: Sequence[range]) -> Array:
-    """Every combination of indices, as rows, the last varying fastest. No ranges give one row."""
-    if not ranges:
-        return np.zeros((1, 0), dtype=np.int64)
-    mesh = np.meshgrid(*(np.arange(r.start, r.stop) for r in ranges), indexing="ij")
-    return np.stack(mesh, axis=-1).reshape(-1, len(ranges))
-
-
 def assemble(piece: Piece, kinds: Collection[Kind] = TERMS) -> Assembly:
     """Add up every element of every cell."""
     lattice = piece.lattice
-    places = piece.rows(grid([range(n) for n in piece.slots])[:, None], np.arange(lattice.size))
-    free = places[places >= 0]
-    # One entry more, so that the −1 of a clamped DOF maps to −1.
-    renumbered = np.full(piece.size + 1, -1, dtype=np.int32)
-    renumbered[free] = np.arange(len(free))
+    free, renumbered = piece.free_dofs()
     nothing = (np.zeros(0), np.zeros(0, dtype=np.int32), np.zeros(0, dtype=np.int32))
     entries: dict[Kind, list[tuple[Array, Array, Array]]] = {k: [nothing] for k in CONSERVATIVE}
     for element in lattice.elements:
-        ranges = [
-            range(count) if side is None else range(-int(steps.max()), count - int(steps.min()))
-            for count, side, steps in zip(piece.cells, piece.sides, element.offsets.T, strict=True)
-        ]
-        anchors = grid(ranges)
-        weights = piece.weights(element, anchors)
-        anchors, weights = anchors[weights != 0], weights[weights != 0]
+        anchors, weights = piece.anchors(element)
         rows = renumbered[piece.places(anchors[:, None] + element.offsets, element.dofs)]
         for kind, matrix in element.matrices.items():
             if kind in kinds:
@@ -94,21 +76,23 @@ def assemble(piece: Piece, kinds: Collection[Kind] = TERMS) -> Assembly:
         values, down, across = (np.concatenate(column) for column in zip(*parts, strict=True))
         matrices[kind] = sparse.csc_array((values, (down, across)), shape=(len(free),) * 2)
     if not matrices["mass"].diagonal().all():
-        matrices["stiffness"] = matrices["stiffness"] + _pins(piece, free, matrices)
+        matrices["stiffness"] = matrices["stiffness"] + pins(
+            piece, free, matrices["stiffness"], matrices["mass"]
+        )
     return Assembly(piece, free, matrices)
 
 
-def _pins(piece: Piece, free: Array, matrices: dict[Kind, Sparse]) -> Sparse:
+def pins(piece: Piece, free: Array, stiffness: Sparse, mass: Sparse) -> Sparse:
     """Springs on the directions in which a cut leaves a massless node with no stiffness.
 
     Such a direction couples to nothing, so pinning it changes no result, and it would
     otherwise make every matrix singular.
     """
     lattice = piece.lattice
-    stiffness = matrices["stiffness"].tocsr()
+    stiffness = stiffness.tocsr()
     typical = lattice.blocks.stiffness_diagonal
     massless = np.full(piece.size, -1)
-    has_no_mass = matrices["mass"].diagonal() == 0
+    has_no_mass = mass.diagonal() == 0
     massless[free[has_no_mass]] = np.flatnonzero(has_no_mass)
     by_slot = massless.reshape(-1, lattice.size)
     candidates = np.flatnonzero((by_slot >= 0).any(axis=0))
@@ -116,7 +100,7 @@ def _pins(piece: Piece, free: Array, matrices: dict[Kind, Sparse]) -> Sparse:
         [lattice.dofs[dof].node for dof in candidates], return_inverse=True, return_counts=True
     )
     order = np.argsort(nodes, kind="stable")
-    pins = sparse.csc_array(stiffness.shape)
+    springs = sparse.csc_array(stiffness.shape)
     # Nodes with as many massless DOFs are taken together, since a mesh has very many.
     for width in np.unique(widths):
         dofs = candidates[order][widths[nodes[order]] == width].reshape(-1, width)
@@ -131,5 +115,5 @@ def _pins(piece: Piece, free: Array, matrices: dict[Kind, Sparse]) -> Sparse:
         energies, motions = weighted_eigh(blocks, sizes)
         loose = motions * (energies < MAYBE_ZERO * lattice.roundoff)[:, None, :]
         added = scaled(loose @ adjoint(loose), np.where(sizes > 0, sizes, 1.0))
-        pins += sparse.csc_array((added.ravel(), (down.ravel(), across.ravel())), shape=pins.shape)
-    return pins
+        springs += sparse.csc_array((added.ravel(), (down.ravel(), across.ravel())), springs.shape)
+    return springs

@@ -1,5 +1,6 @@
 """The one immutable lattice that every kind of cell compiles to."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
@@ -7,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mlattice.model.across import Across
 from mlattice.model.blocks import Blocks
 from mlattice.model.form import Form
 from mlattice.model.resolution import UNEVEN_MESH
@@ -120,11 +122,18 @@ class Lattice:
     the continuum's."""
     form: Form | None = None
     """Of a cell whose points are not simply its DOFs' nodes. It is of one cell of a period."""
+    across: tuple[Across, ...] = ()
+    """Of a ribbon or a slab, whose cell is one slice through it."""
 
     @property
     def dimensions(self) -> int:
         """In how many directions it repeats."""
         return len(self.vectors)
+
+    @property
+    def width(self) -> int:
+        """The cells in one slice of a ribbon or a slab. For any other lattice, 1."""
+        return math.prod(each.count for each in self.across)
 
     @property
     def size(self) -> int:

@@ -23,9 +23,12 @@ Entries = tuple[Array, Array, Array]
 
 
 class Part(NamedTuple):
-    """A material by its name, a pair of axes such as "xy", or the masses of inner nodes."""
+    """A material by its name, a pair of axes such as "xy", or the masses of inner nodes.
 
-    kind: Literal["material", "axes", "microstructure"]
+    The parts "across" are the whole mass times each of a ribbon's weights, and times 1.
+    """
+
+    kind: Literal["material", "axes", "microstructure", "across"]
     name: str = ""
 
 
@@ -58,7 +61,7 @@ def mass_parts(lattice: Lattice) -> MassParts:
     masses, axes = _masses(lattice), moving_axes(lattice)
     tags = {Part("material", name): material_tag(name) for name in material_names(lattice)}
     tags |= {Part("microstructure"): Tag.INNER_MASS} if has_own_microstructure(lattice) else {}
-    if not tags and len(axes) < 2:
+    if not tags and len(axes) < 2 and not lattice.across:
         return MassParts(lattice.size, np.zeros(0, int), np.zeros((0, lattice.dimensions)), {})
     listed = np.vstack([np.c_[element.dofs, element.offsets] for element in masses])
     rows, which = np.unique(listed, axis=0, return_inverse=True)
@@ -72,6 +75,7 @@ def mass_parts(lattice: Lattice) -> MassParts:
         for part, tag in tags.items()
     }
     parts.update(_by_axes(lattice, rows, _joined(entries)) if len(axes) > 1 else ())
+    parts.update(_by_place(lattice, rows[:, 0], _joined(entries)) if lattice.across else ())
     matrices = {part: from_triplets(*each, len(rows)) for part, each in parts.items()}
     return MassParts(lattice.size, rows[:, 0], rows[:, 1:], matrices)
 
@@ -108,6 +112,19 @@ def moving_axes(lattice: Lattice) -> list[str]:
 def _masses(lattice: Lattice) -> list[Element]:
     """The elements that weigh something. An inerter has kinetic energy, but is in no part."""
     return [e for e in lattice.elements if Tag.MASS in e.tags and "mass" in e.matrices]
+
+
+def place_parts(lattice: Lattice) -> dict[Part, Array]:
+    """A ribbon's weights over the DOFs: 1, and then two for each direction across."""
+    weights = [np.ones(lattice.size), *(row for each in lattice.across for row in each.weights)]
+    return {Part("across", str(number)): row for number, row in enumerate(weights)}
+
+
+def _by_place(lattice: Lattice, dofs: Array, mass: Entries) -> Iterator[tuple[Part, Entries]]:
+    """The rows of M times each weight."""
+    down, across, values = mass
+    for part, weights in place_parts(lattice).items():
+        yield part, (down, across, values * weights[dofs[down]])
 
 
 def _by_axes(lattice: Lattice, rows: Array, mass: Entries) -> Iterator[tuple[Part, Entries]]:

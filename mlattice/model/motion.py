@@ -63,12 +63,12 @@ def piece_motion(
         _interpolate(form.points, moved, moving & ~unknown, unknown)
     present = np.ones(moved.shape[:2], dtype=bool)
     if not lattice.assembled:
-        present = _present(piece, form, cells)
+        present = present_points(piece, form, cells)
     origins = cells @ lattice.vectors if counts.size else np.zeros((1, form.points.shape[1]))
     return Motion(origins, moved, present)
 
 
-def _present(piece: Piece, form: Form, cells: Array) -> Array:
+def present_points(piece: Piece, form: Form, cells: Array) -> Array:
     """A free side takes away what it severs. A fixed one holds the far ends, which lie outside."""
     wanted, reaches = cells[:, None] + form.offsets, abs(form.transfer)
 

@@ -8,7 +8,7 @@ its far end. What rigid bars make follow other nodes goes with those nodes.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -21,6 +21,8 @@ from mlattice.numerics.arrays import Array
 Side = tuple[float, float] | None
 """The factors on the springs that the two cuts along one axis sever, or None for periodic.
 Where cells share faces no spring is severed, and any factor but 0 clamps the face."""
+
+SIDE_NAMES = (("left", "right"), ("bottom", "top"), ("front", "back"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +140,27 @@ class Piece:
             weights *= self._has_beam(self._beams[element.name], anchors)
         if Tag.BOND in element.tags:
             weights *= self._pattern_factors(self.origin(anchors)[:, 0])
-        return np.asarray(weights * self._defect_factors(element, anchors))
+        return np.asarray(weights * self.defect_factors(element, anchors))
+
+    def anchors(self, element: Element) -> tuple[Array, Array]:
+        """The cells (rows) whose copy of the element the piece has, and the factor on each."""
+        ranges = [
+            range(count) if side is None else range(-int(steps.max()), count - int(steps.min()))
+            for count, side, steps in zip(self.cells, self.sides, element.offsets.T, strict=True)
+        ]
+        anchors = grid(ranges)
+        weights = self.weights(element, anchors)
+        return anchors[weights != 0], weights[weights != 0]
+
+    def free_dofs(self) -> tuple[Array, Array]:
+        """The places of the DOFs that can move, and each place's number among them, or −1."""
+        slots = grid([range(count) for count in self.slots])
+        places = self.rows(slots[:, None], np.arange(self.lattice.size))
+        free = places[places >= 0]
+        # One entry more, so that the −1 of a DOF outside the slots maps to −1.
+        numbers = np.full(self.size + 1, -1, dtype=np.int32)
+        numbers[free] = np.arange(len(free))
+        return free, numbers
 
     def places(self, cells: Array, dofs: Array) -> Array:
         """Each DOF's place among all the piece's, or −1 where it is outside the slots.
@@ -187,7 +209,7 @@ class Piece:
                 factors[at + element.offsets[:, axis].max() >= count] *= side[1]
         return factors
 
-    def _defect_factors(self, element: Element, anchors: Array) -> Array:
+    def defect_factors(self, element: Element, anchors: Array) -> Array:
         """The product of the defects on the element."""
         factors, anchors = np.ones(len(anchors)), self.origin(anchors)
         for defect in self.defects:
@@ -200,7 +222,7 @@ class Piece:
     def _has_beam(self, beam: BeamPart, anchors: Array) -> Array:
         """Whether it has an end in the piece, and neither a free side nor a defect removes it."""
         held = np.any([self._is_cell(anchors + end) for end in beam.ends], axis=0)
-        factors = self._side_factors(beam, anchors) * self._defect_factors(beam, anchors)
+        factors = self._side_factors(beam, anchors) * self.defect_factors(beam, anchors)
         return np.asarray(held & (factors != 0))
 
     def _is_cell(self, slots: Array) -> Array:
@@ -282,6 +304,14 @@ def _acting(element: Element) -> Array:
     """A mask of the element's rows on which it has some term."""
     rows = [abs(matrix).sum(axis=1) > 0 for matrix in element.matrices.values()]
     return np.asarray(np.any([np.zeros(len(element.dofs), dtype=bool), *rows], axis=0))
+
+
+def grid(ranges: Sequence[range]) -> Array:
+    """Every combination of indices, as rows, the last varying fastest. No ranges give one row."""
+    if not ranges:
+        return np.zeros((1, 0), dtype=np.int64)
+    mesh = np.meshgrid(*(np.arange(r.start, r.stop) for r in ranges), indexing="ij")
+    return np.stack(mesh, axis=-1).reshape(-1, len(ranges))
 
 
 def merge_spans(spans: Array, count: int) -> Array:

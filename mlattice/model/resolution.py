@@ -5,6 +5,9 @@ from dataclasses import dataclass
 DEFAULT_BANDS = 12
 """Of a mesh. They take in the first few gaps, and it resolves few more."""
 
+RIBBON_BANDS = 4
+"""Of a meshed ribbon, for each cell across it. They take in the first gap of most cells."""
+
 MESH_ERROR = 2e-3
 """The relative error that a default mesh may leave in a frequency that it is made for."""
 

@@ -51,7 +51,7 @@ def attenuation(
         direction=direction,
         lowest=lowest,
     )
-    unit = design.frequency_unit
+    design, unit = design.along_ribbon(), design.frequency_unit
     with analysing(design, "attenuation", ANALYSIS.needs) as lattice:
         along, frequencies = _direction(table, lattice), ascending(table.at)
         spectrum = spectrum_for(design, "auto", table.lowest, table.range, table.at)

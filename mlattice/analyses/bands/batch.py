@@ -14,6 +14,7 @@ from mlattice.analyses.common.batch import (
     FREQUENCY,
     ITS_FREQUENCY,
     MOST_FREQUENCIES,
+    MOST_ITEMS,
     WHOLE,
     Column,
     Headlines,
@@ -90,6 +91,8 @@ def _quantities(result: Bands) -> Summary:
         "damping_ratios": ratios[:MOST_FREQUENCIES] or None,
         **counted("gap", result.gaps),
         "gaps": picked(result.gaps, "lo", "hi"),
+        "bulk_gaps": result.bulk_gaps
+        and [{"lo": gap.lo, "hi": gap.hi, "net": gap.net} for gap in result.bulk_gaps[:MOST_ITEMS]],
     }
 
 
@@ -114,5 +117,5 @@ HEADLINES = Headlines(
 )
 
 REGRESSION = Regression(
-    _quantities, lambda design: {"at": [WAVEVECTOR[: design.lattice.dimensions]]}
+    _quantities, lambda design: {"at": [WAVEVECTOR[: design.along_ribbon().lattice.dimensions]]}
 )

@@ -34,6 +34,16 @@ def share_columns(waves: Waves | ComplexWaves) -> dict[str, Array]:
         "twist_share": waves.twist_share,
         **{f"{way}_share": values for way, values in waves.shares.motions.items()},
         **{f"share_in_{name}": values for name, values in waves.shares.materials.items()},
+        **place_columns(waves),
+    }
+
+
+def place_columns(waves: Waves | ComplexWaves) -> dict[str, Array]:
+    """Where each wave of a ribbon sits. A second direction across has columns of its own."""
+    return {
+        f"{name}{suffix}": values
+        for suffix, place in zip(("", "_2"), waves.shares.places, strict=False)
+        for name, values in zip(("mean_cell", "spread"), place, strict=True)
     }
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mlattice.analyses.bands.colouring import place_columns
 from mlattice.analyses.common.negative_mass import NegativeMass
 from mlattice.analyses.common.result import Place, place
 from mlattice.numerics.arrays import Array
@@ -68,6 +69,10 @@ class BandsAt:
     z_share: Array | None = optional()
     microstructure_share: Array | None = optional()
     material_shares: dict[str, Array] | None = optional()
+    mean_cell: Array | None = optional()
+    spread: Array | None = optional()
+    mean_cell_2: Array | None = optional()
+    spread_2: Array | None = optional()
 
     def listing(self, unit: Unit) -> Listing:
         meshed = self.material_shares or self.microstructure_share is not None
@@ -78,6 +83,8 @@ class BandsAt:
             "inner share": None if meshed else self.inner_share,
             "microstructure share": self.microstructure_share,
             "longitudinal share": self.longitudinal_share,
+            "mean cell": self.mean_cell,
+            "spread": self.spread,
             **{f"share in {name}": own for name, own in (self.material_shares or {}).items()},
         }
         given = {header: column for header, column in more.items() if column is not None}
@@ -118,6 +125,7 @@ def bands_at(spectrum: Spectrum, q: Array, unit: Unit) -> list[BandsAt]:
         }
     columns |= {"inner_share": waves.inner_share, "twist_share": waves.twist_share}
     columns |= {f"{way}_share": values for way, values in waves.shares.motions.items()}
+    columns |= place_columns(waves)
     finite = np.isfinite(columns["frequencies"])
 
     def of_row(arrays: dict[str, Array], row: int) -> dict[str, Array]:

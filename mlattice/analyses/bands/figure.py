@@ -11,6 +11,8 @@ from matplotlib.ticker import MaxNLocator
 
 from mlattice.analyses.bands.colouring import Colouring
 from mlattice.analyses.bands.result import Bands
+from mlattice.analyses.bands.ribbon import Bulk
+from mlattice.analyses.bands.ribbon_figure import plot_bulk, plot_places
 from mlattice.analyses.bands.views import BandViews
 from mlattice.report.figures.diagram import (
     SHARE_COLOURS,
@@ -28,10 +30,15 @@ LONGEST_LABEL = 60
 def draw_bands(figure: Figure, result: Bands) -> None:
     views, lossless = result.views, result.design.lattice.lossless
     diagram = _diagram(views)
+    if views.bulk is not None and views.colouring is None:
+        _draw_ribbon(figure, result, views.bulk, Diagram(views.samples, views.frequencies))
+        return
     main, side = figure.subplots(1, 2, width_ratios=[3.0, 1.0 if lossless else 1.8])
     top = max(diagram.top, 1.03 * result.top if result.top and result.top < np.inf else 0)
     marks = replace(result.marks(result.gaps), directional_gaps=result.directional_gaps)
     plot_bands(main, diagram, marks, top)
+    if views.bulk is not None:
+        plot_bulk(main, diagram, views.bulk, views.unit)
     for flat in (
         ()
         if result.damped or views.colouring or result.flat_bands is None
@@ -61,6 +68,21 @@ def draw_bands(figure: Figure, result: Bands) -> None:
         _plot_damping(side, result, diagram)
     if views.colouring is not None:
         _share_bar(figure, side, views.colouring)
+
+
+def _draw_ribbon(figure: Figure, result: Bands, bulk: Bulk, diagram: Diagram) -> None:
+    """Where its waves sit says more than their density. Damping keeps its panel."""
+    views, lattice = result.views, result.design.lattice
+    ratios = [3.0] if lattice.lossless else [3.0, 1.8]
+    main, *side = figure.subplots(1, len(ratios), width_ratios=ratios, squeeze=False)[0]
+    span = views.shown or (0, diagram.top)
+    shade(main, result.marks(result.gaps), span[1], vertical=True)
+    path_axis(main, diagram.samples)
+    plot_bulk(main, diagram, bulk, views.unit)
+    plot_places(figure, main, diagram, lattice.across[0], *views.drawn_waves.shares.places[0])
+    main.set(ylim=span, ylabel=views.unit.axis_label)
+    for axes in side:
+        _plot_damping(axes, result, diagram)
 
 
 def _share_bar(figure: Figure, axes: Axes, colouring: Colouring) -> None:

@@ -37,7 +37,7 @@ def finer_design(design: Design) -> Design:
     if design.compiled.built.mesh is None:
         cause = "needs a solid or beams, whose mesh mlattice can refine"
         raise fault(("bands", "mesh_error"), cause, "remove it")
-    return design.meshed_for(replace(design.compiled.demand, refinement=REFINEMENT))
+    return design.meshed_for(replace(design.compiled.demand, refinement=REFINEMENT)).along_ribbon()
 
 
 def estimate_mesh_error(design: Design, finer: Design, views: BandViews, asked: Array) -> MeshError:

@@ -12,6 +12,7 @@ from mlattice.analyses.bands.entries import (
     LongWaves,
 )
 from mlattice.analyses.bands.mesh_error import MeshError
+from mlattice.analyses.bands.ribbon import BulkGap, bulk_listings
 from mlattice.analyses.bands.shapes import WaveShape, shapes_listing
 from mlattice.analyses.bands.tables import band_tables
 from mlattice.analyses.bands.views import BandViews
@@ -68,6 +69,8 @@ class Bands(MicrostructureResult):
     shapes: list[WaveShape] | None = optional()
     """If they were asked for."""
     mesh_error: MeshError | None = optional()
+    bulk_gaps: list[BulkGap] | None = optional()
+    """Of a ribbon or a slab: the gaps of its bulk, and its own branches in each."""
     views: BandViews = unlisted()
 
     @property
@@ -85,6 +88,8 @@ class Bands(MicrostructureResult):
         unit, listings = self.frequency_unit.symbol, [self._facts()]
         if self.gaps is not None:
             listings.append(_gap_edges(f"Band gaps ({unit})", self.gaps))
+        if self.bulk_gaps is not None:
+            listings += bulk_listings(self.bulk_gaps, self.frequency_unit)
         if self.directional_gaps:
             title = f"Directional gaps, along the path only ({unit})"
             listings.append(_gap_edges(title, self.directional_gaps))

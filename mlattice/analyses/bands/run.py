@@ -18,6 +18,7 @@ from mlattice.analyses.bands.entries import (
 )
 from mlattice.analyses.bands.mesh_error import estimate_mesh_error, finer_design
 from mlattice.analyses.bands.result import Bands
+from mlattice.analyses.bands.ribbon import Bulk, bulk_gaps
 from mlattice.analyses.bands.shapes import wave_shapes
 from mlattice.analyses.bands.views import BandViews
 from mlattice.analyses.bands.wavevectors import build_path, wavevector
@@ -84,6 +85,7 @@ def bands(
     design, table = design.options(
         "bands", BandsTable, **given, lowest=lowest, range=range, contours=contours
     )
+    design = design.along_ribbon()
     unit, counts = design.frequency_unit, table.solver in ("reduced", "both")
     command = f"bands --solver {table.solver}" if counts else "bands"
     with analysing(design, command, replace(ANALYSIS.needs, no_odd=counts)) as lattice:
@@ -95,7 +97,12 @@ def bands(
         views = _views(design, table, route)
         spectrum, chosen = views.spectrum, _solver(table, lattice, views.spectrum)
         top = views.gaps.top.omega2 if views.gaps else np.inf
-        micro, exact = microstructure(spectrum, lattice, top), spectrum.finished(asked)
+        # A ribbon's resonances are its bulk's, once for each cell. `meff` gives those.
+        micro = Microstructure() if views.bulk else microstructure(spectrum, lattice, top)
+        exact = spectrum.finished(asked)
+        of_bulk, bulk_notes = (
+            bulk_gaps(design, views.bulk, views.gaps) if views.bulk and views.gaps else (None, [])
+        )
         growth = fastest_growth(spectrum, np.vstack([views.samples.q, asked]))
         at_points = bands_at(exact, asked, unit)
         wanted = table.shapes or table.animate
@@ -115,11 +122,13 @@ def bands(
             at=at_points,
             shapes=waves,
             mesh_error=estimate_mesh_error(design, finer, views, asked) if finer else None,
+            bulk_gaps=of_bulk,
             views=views,
             notes=_lattice_notes(lattice, table, growth)
             + _spectrum_notes(views, lattice, micro)
             + _long_wave_note(views, asked)
-            + shape_notes,
+            + shape_notes
+            + bulk_notes,
         )
 
 
@@ -150,7 +159,8 @@ def _views(design: Design, table: BandsTable, route: ZonePath) -> BandViews:
     one_cell = folding.unfolded(lattice) if folds else None
     single = None if one_cell is None else spectrum_of(one_cell, spectrum.name)
     gaps = None if lattice.odd else gaps_of(design, spectrum)
-    return BandViews(spectrum, single, samples, table, unit, gaps, error_bound, colours)
+    bulk = Bulk.of(design, spectrum, samples.q)
+    return BandViews(spectrum, single, samples, table, unit, gaps, error_bound, colours, bulk)
 
 
 def _of_real_bands(
@@ -166,6 +176,10 @@ def _of_real_bands(
     dirac = [] if views.single is None else folding.dirac_points(views.single)
     headings = headings_from_centre(views.samples)
     speeds = long_wave_speeds(spectrum, headings)
+    negative = [
+        JudgedNegativeMass.of(part, unit, stopped_part(part.lo, part.hi, gaps, spectrum))
+        for part in micro.ranges or ()
+    ]
     return {
         "gaps": [BandGap.of(gap, unit) for gap in gaps.gaps],
         "top": unit.value(gaps.top.omega2) if spectrum.complete else None,
@@ -179,10 +193,7 @@ def _of_real_bands(
         ],
         "long_wave_speeds": list(map(LongWaves, headings.round(DIRECTION_DECIMALS), speeds)),
         "dirac_points": [Crossing(point.q, unit.value(point.omega2)) for point in dirac],
-        "negative_mass": [
-            JudgedNegativeMass.of(part, unit, stopped_part(part.lo, part.hi, gaps, spectrum))
-            for part in micro.ranges or ()
-        ],
+        "negative_mass": None if views.bulk else negative,
     }
 
 

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mlattice.analyses.bands.shapes import MOST_PANELS, WaveShape
-from mlattice.model.assembly import grid
 from mlattice.model.forms import form_of
 from mlattice.model.lattice import Lattice
 from mlattice.model.motion import wave_motion, wave_values
+from mlattice.model.piece import grid
 from mlattice.numerics.arrays import Array
 from mlattice.report.console import shown
 from mlattice.report.figures.animation import Paint, Panels, gif

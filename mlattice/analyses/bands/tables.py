@@ -20,6 +20,8 @@ def band_tables(views: BandViews) -> dict[str, Columns]:
     lattice, tables = views.spectrum.lattice, dict[str, Columns]()
     if not lattice.lossless:
         tables["bands"] = _complex_table(views)
+    if views.bulk is not None:
+        tables["bands-bulk"] = views.bulk.table(_wavevectors(views, views.samples.q), views.unit)
     if lattice.odd:
         return tables
     tables["bands" if lattice.lossless else "bands-undamped"] = _path_table(views)

@@ -7,6 +7,7 @@ import numpy as np
 
 from mlattice.analyses.bands import BandsTable
 from mlattice.analyses.bands.colouring import Colouring, share_columns
+from mlattice.analyses.bands.ribbon import Bulk
 from mlattice.analyses.common.gaps import zone_grid
 from mlattice.memory import require_memory
 from mlattice.numerics.arrays import Array
@@ -45,6 +46,8 @@ class BandViews:
     """None with odd springs."""
     error_bound: float | None
     colouring: Colouring | None
+    bulk: Bulk | None
+    """Of a ribbon or a slab."""
 
     @property
     def frequencies(self) -> Array:
@@ -58,6 +61,7 @@ class BandViews:
         lattice, chosen = self.spectrum.lattice, self.table.range or self.table.lowest
         if (
             chosen
+            or lattice.across
             or self.spectrum.partial
             or not lattice.shared_faces
             or self.spectrum.count <= MANY_BANDS
@@ -70,6 +74,11 @@ class BandViews:
         if self.table.connect:
             entries = len(self.samples.q) * self.spectrum.blocks.size * self.spectrum.count
             require_memory(32.0 * entries, "following the branches", "use fewer points", ("bands",))
+        if self.bulk is not None and not (self.table.connect or self.colouring):
+            from mlattice.solve.bloch.banded import BandedSpectrum  # loads SciPy
+
+            if isinstance(self.spectrum, BandedSpectrum):
+                return self.spectrum.waves_along(self.samples)
         return waves_along(self.spectrum, self.samples, shapes=self.table.connect)
 
     @cached_property
@@ -88,8 +97,12 @@ class BandViews:
     @property
     def shares(self) -> dict[str, Array]:
         """Of the waves that `frequencies` are of, by column."""
-        lossless = self.spectrum.lattice.lossless
-        return share_columns(self.waves if lossless else self.complex_waves)
+        return share_columns(self.drawn_waves)
+
+    @property
+    def drawn_waves(self) -> Waves | ComplexWaves:
+        """Those that `frequencies` are of."""
+        return self.waves if self.spectrum.lattice.lossless else self.complex_waves
 
     @cached_property
     def zone(self) -> tuple[Array, Array]:

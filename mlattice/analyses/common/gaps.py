@@ -21,12 +21,17 @@ from mlattice.config.design import Design
 from mlattice.config.problems import fault
 from mlattice.memory import require_memory
 from mlattice.model.lattice import Tag
-from mlattice.model.resolution import DEFAULT_BANDS
 from mlattice.numerics.arrays import Array
 from mlattice.progress import hint
 from mlattice.report.console import Listing, brief_error, facts, shown
 from mlattice.report.marks import ends
-from mlattice.solve.bloch.choice import MOST_KEPT, has_beams, has_default_bands, spectrum_of
+from mlattice.solve.bloch.choice import (
+    MOST_KEPT,
+    default_bands,
+    has_beams,
+    has_default_bands,
+    spectrum_of,
+)
 from mlattice.solve.bloch.gaps import Gap, Gaps, common_gaps, default_grid, find_gaps
 from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.units import Unit
@@ -69,7 +74,7 @@ class GapSurvey:
 
 def survey_gaps(design: Design, command: str) -> GapSurvey:
     """For work that tries thousands of designs."""
-    search, unit = gap_search(design), design.frequency_unit
+    search, unit, design = gap_search(design), design.frequency_unit, design.along_ribbon()
     with analysing(design, command, GAPS_NEED) as lattice:
         spectrum = spectrum_for(
             design, search.solver, search.lowest, None if search.lowest else search.range
@@ -99,7 +104,7 @@ def spectrum_for(
     """The band solver for these options. A large cell's covers the `span`, and each of `at`."""
     lattice, highest = design.lattice, max([*at, *(span or ())], default=None)
     if lowest is None and span is None and has_default_bands(lattice):
-        lowest = DEFAULT_BANDS
+        lowest = default_bands(lattice)
     for note in slow_hint(lattice, lowest):
         hint(note)
     up_to = None if highest is None else design.frequency_unit.omega2(highest)

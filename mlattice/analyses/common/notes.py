@@ -5,7 +5,7 @@ from mlattice.config.problems import plural
 from mlattice.config.solvable import accuracy_notes
 from mlattice.model.lattice import Lattice
 from mlattice.solve.bloch.choice import has_beams, has_default_bands, is_large, is_limited
-from mlattice.solve.bloch.gaps import Gaps
+from mlattice.solve.bloch.gaps import SIDES_TOUCH, Gaps
 from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.solve.inventory import faces_mismatch
 from mlattice.units import Unit
@@ -63,9 +63,12 @@ def gap_notes(gaps: Gaps, unit: Unit) -> list[str]:
         lattice = gaps.spectrum.lattice
         cause = "the mesh's error" if lattice.meshed else "the rounding of the matrices"
         cause = "the splitting of the beams" if has_beams(lattice) else cause
+        why = f"narrower than {cause} could open"
+        if lattice.across and not lattice.meshed:
+            why = f"narrower than {SIDES_TOUCH:.4%}, where waves along the two sides cross"
         notes.append(
-            f"Left out: {plural(len(gaps.closed), 'gap')} narrower than {cause} "
-            f"could open, the lowest at about {unit.about(gaps.closed[0])}."
+            f"Left out: {plural(len(gaps.closed), 'gap')} {why}, "
+            f"the lowest at about {unit.about(gaps.closed[0])}."
         )
     return notes
 

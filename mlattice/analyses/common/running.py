@@ -46,6 +46,9 @@ def unmet_need(design: Design, command: str, needs: Needs) -> InputError | None:
     if needs.one_dimension and lattice.dimensions != 1:
         cause = f"is {lattice.dimensions}D, and `{command}` is defined here for 1D lattices"
         return fault(("cell",), cause, "give a lattice with one vector")
+    if (needs.piece or needs.bounded) and design.compiled.ribbon:
+        fix = 'give a number in place of "infinite"; `mlattice bands` takes a ribbon'
+        return fault(("finite", "cells"), f"is a ribbon, and `{command}` needs a finite piece", fix)
     if needs.piece and lattice.dimensions and design.compiled.piece is None:
         cause = f"is missing, and `{command}` needs a finite piece"
         return fault(("finite",), cause, "add [finite] with cells = ...")

@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mlattice.analyses.show.network_figure import FAINT, MOST_LABELS
-from mlattice.model.assembly import grid
 from mlattice.model.beams.beam import BeamPart
 from mlattice.model.form import Form
 from mlattice.model.lattice import Lattice
 from mlattice.model.network import AXES
+from mlattice.model.piece import grid
 from mlattice.numerics.arrays import Array
 from mlattice.report.figures import painting
 from mlattice.report.figures.sketch import Sketch, padded, sketch_of

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mlattice.analyses.common.notes import faces_note
-from mlattice.analyses.common.result import place
+from mlattice.analyses.common.result import Place, place
 from mlattice.analyses.show.materials import material_entries
 from mlattice.analyses.show.result import DofEntry, Model, PeriodDofEntry
 from mlattice.analyses.show.sharing import shared_parts
@@ -27,7 +27,7 @@ def show(design: Design) -> Model:
     >>> model.total_mass, model.rigid_modes
     (3.0, 1)
     """
-    lattice, piece = design.lattice, design.compiled.piece
+    lattice = design.lattice
     masses = mass_by_direction(lattice)
     total = total_mass(lattice, masses)
     rigid, numbers = periodic_motions(lattice), _numbers(design.compiled.built)
@@ -47,7 +47,7 @@ def show(design: Design) -> Model:
         rigid_modes=rigid.count,
         unjoined_nodes=unjoined_nodes(lattice),
         odd=lattice.odd,
-        cells=place(piece.cells) if piece else None,
+        cells=_cells(design),
         defects=len(design.data.get("defect", ())),
         parameters=design.parameters,
         dofs=_dofs(design.compiled.built, numbers),
@@ -56,6 +56,14 @@ def show(design: Design) -> Model:
         materials=material_entries(design) or None,
         notes=_notes(lattice, total, rigid),
     )
+
+
+def _cells(design: Design) -> Place:
+    """Of the finite piece or the ribbon, if there is one."""
+    if ribbon := design.compiled.ribbon:
+        counts = zip(ribbon.piece.cells, ribbon.infinite, strict=True)
+        return ["infinite" if infinite else count for count, infinite in counts]
+    return place(design.piece.cells) if design.compiled.piece else None
 
 
 def _dofs(built: Built, numbers: Array) -> list[DofEntry]:

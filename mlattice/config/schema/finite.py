@@ -1,11 +1,12 @@
 """[finite] and [[defect]]."""
 
+import math
 from typing import Annotated, Literal
 
 from pydantic import Field, PlainValidator, ValidationInfo
 
 from mlattice.config.expressions import BadValue
-from mlattice.config.problems import brief, suggest
+from mlattice.config.problems import brief, nearest, suggest
 from mlattice.config.schema.cells import Pattern
 from mlattice.config.schema.values import (
     NonNegative,
@@ -15,6 +16,7 @@ from mlattice.config.schema.values import (
     choice,
     one_or_many,
     read_non_negative,
+    read_whole,
     whole,
 )
 
@@ -22,6 +24,9 @@ MOST_CELLS = 10**12
 
 PERIODIC = -1.0
 """Stands for a periodic side, since every real factor is at least 0."""
+
+INFINITE = 0
+"""Stands for a direction in which a ribbon has no end, since every real count is at least 1."""
 
 _SIDES = {"free": 0.0, "fixed": 1.0, "periodic": PERIODIC}
 
@@ -36,11 +41,22 @@ def _side(value: object, info: ValidationInfo) -> float:
     return read_non_negative(value, info)
 
 
+def _count(value: object, info: ValidationInfo) -> int:
+    named = isinstance(value, str) and value not in (info.context or {})
+    if value == math.inf or (named and str(value).strip().lower() in ("infinite", "inf")):
+        return INFINITE
+    if named and str(value).isalpha() and nearest(str(value).lower(), ["infinite"]):
+        raise BadValue(f"cannot be {brief(value)}", 'did you mean "infinite"?')
+    return read_whole(value, info, 1, MOST_CELLS)
+
+
 SideValue = Annotated[
     float,
     PlainValidator(_side, json_schema_input_type=Literal["free", "fixed", "periodic"] | Number),
 ]
-Count = Annotated[int, whole(1, MOST_CELLS)]
+Count = Annotated[
+    int, PlainValidator(_count, json_schema_input_type=Literal["infinite"] | int | str)
+]
 Index = Annotated[int, whole(-(10**15), 10**15)]
 Cell = Annotated[list[Index], one_or_many(Index)]
 
@@ -55,7 +71,9 @@ class SectionTable(Table):
 class FiniteTable(Table):
     """A finite piece. A number on a side ties the severed springs to ground, times that factor."""
 
-    cells: Annotated[list[Count], one_or_many(Count)]
+    cells: Annotated[list[Count], one_or_many(Count)] = Field(
+        description='Along each vector. "infinite" makes a ribbon or a slab'
+    )
     sides: SideValue = Field(1.0, description="The default for every side")
     left: SideValue | None = None
     right: SideValue | None = None

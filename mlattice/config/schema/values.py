@@ -90,19 +90,23 @@ def _size(*, zero: bool) -> Callable[[object, ValidationInfo], float]:
 read_non_negative = _size(zero=True)
 
 
+def read_whole(value: object, info: ValidationInfo, least: int, most: int) -> int:
+    result = read_number(value, info)
+    if math.isnan(result):
+        raise BadValue("", "")
+    if abs(result - round(result)) > WHOLE_ROUNDOFF * max(1.0, abs(result)):
+        raise BadValue(f"is {result:g}, not a whole number", "give a whole number")
+    if not least <= round(result) <= most:
+        cause = f"is {result:,.0f}, outside the limits of {least:,} and {most:,}"
+        raise BadValue(cause, f"give a number from {least:,} to {most:,}")
+    return round(result)
+
+
 def whole(least: int, most: int) -> PlainValidator:
     """A whole number within limits."""
 
     def read(value: object, info: ValidationInfo) -> int:
-        result = read_number(value, info)
-        if math.isnan(result):
-            raise BadValue("", "")
-        if abs(result - round(result)) > WHOLE_ROUNDOFF * max(1.0, abs(result)):
-            raise BadValue(f"is {result:g}, not a whole number", "give a whole number")
-        if not least <= round(result) <= most:
-            cause = f"is {result:,.0f}, outside the limits of {least:,} and {most:,}"
-            raise BadValue(cause, f"give a number from {least:,} to {most:,}")
-        return round(result)
+        return read_whole(value, info, least, most)
 
     return PlainValidator(read, json_schema_input_type=int | str)
 

@@ -1,11 +1,12 @@
 """The bands along a path, which several figures have as their background."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
 
 from mlattice.numerics.arrays import Array
 from mlattice.report.figures.style import COLOURS, GREY, INK, literal, shade
@@ -78,8 +79,19 @@ def plot_curves(
         axes.plot(x, curve, style, color=colour, ms=2, lw=width, label=label)
 
 
-def _plot_shares(axes: Axes, diagram: Diagram, shares: Array) -> None:
-    """Each sample colours half of the step to either side. A dark edge sets it off from fills."""
+def fill_bands(axes: Axes, samples: Samples, lo: Array, hi: Array, **style: Any) -> None:
+    """The ranges between two arrays over (sample, band), behind the curves."""
+    x, ceiling = _coordinate(samples), 2 * hi[np.isfinite(hi)].max(initial=0)
+    for run in np.split(np.arange(len(x)), np.flatnonzero(samples.last[:-1]) + 1):
+        for low, high in zip(lo[run].T, np.minimum(hi[run], ceiling).T, strict=True):
+            axes.fill_between(x[run], low, high, linewidth=0.5, zorder=0.8, **style)
+
+
+def plot_painted(axes: Axes, diagram: Diagram, colours: Array, widths: Array) -> None:
+    """Each sample gives its colour and width to half of the step to either side of it.
+
+    `colours` is (sample, curve, 4) and `widths` (sample, curve). Wider lines lie on top.
+    """
     steps = np.flatnonzero(~diagram.samples.last[:-1])
     values = np.where(np.isfinite(diagram.frequencies), diagram.frequencies, np.nan)
     x = np.broadcast_to(_coordinate(diagram.samples)[:, None], values.shape)
@@ -87,19 +99,22 @@ def _plot_shares(axes: Axes, diagram: Diagram, shares: Array) -> None:
     # Where bands touch, any mix of their shapes is a wave, so the next sample knows better.
     touching = np.abs(np.diff(values, axis=1)) <= TOUCHING * values[:, 1:]
     mixed = np.pad(touching, ((0, 0), (1, 0))) | np.pad(touching, ((0, 0), (0, 1)))
-    middles, segments, colours = (points[steps] + points[steps + 1]) / 2, [], []
+    looks = np.dstack([colours, widths])
+    middles, segments, chosen = (points[steps] + points[steps + 1]) / 2, [], []
     for own, other in ((steps, steps + 1), (steps + 1, steps)):
         segments.append(np.stack([points[own], middles], axis=2))
-        colours.append(np.where(mixed[own] & ~mixed[other], shares[other], shares[own]))
-    plot_curves(axes, diagram, diagram.frequencies, width=2.5)
-    lines = LineCollection(
-        list(np.stack(segments, axis=1).reshape(-1, 2, 2)),
-        array=np.stack(colours, axis=1).ravel(),
-        cmap=SHARE_COLOURS,
-        norm=Normalize(0, 1),
-    )
-    lines.set(linewidth=1.9, capstyle="round", zorder=2.1)
+        chosen.append(np.where((mixed[own] & ~mixed[other])[..., None], looks[other], looks[own]))
+    halves, looks = np.stack(segments, axis=1).reshape(-1, 2, 2), np.stack(chosen, 1).reshape(-1, 5)
+    order = np.argsort(looks[:, 4], kind="stable")
+    lines = LineCollection(list(halves[order]), colors=looks[order, :4], linewidths=looks[order, 4])
+    lines.set(capstyle="round", zorder=2.1)
     axes.add_collection(lines, autolim=False)
+
+
+def _plot_shares(axes: Axes, diagram: Diagram, shares: Array) -> None:
+    """A dark edge sets each line off from the fills."""
+    plot_curves(axes, diagram, diagram.frequencies, width=2.5)
+    plot_painted(axes, diagram, colormaps[SHARE_COLOURS](shares), np.full(shares.shape, 1.9))
 
 
 def path_axis(axes: Axes, samples: Samples) -> Array:

@@ -7,11 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
-from mlattice.model.assembly import grid
 from mlattice.model.forms import form_of
 from mlattice.model.lattice import Lattice
 from mlattice.model.motion import piece_motion
-from mlattice.model.piece import Piece
+from mlattice.model.piece import Piece, grid
 from mlattice.numerics.arrays import Array
 from mlattice.report.figures.deformed import Deformed, twist_floor
 from mlattice.report.figures.panels import label_form, panel_grid

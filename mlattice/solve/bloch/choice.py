@@ -5,13 +5,13 @@ from collections.abc import Collection
 import numpy as np
 
 from mlattice.model.lattice import Lattice
-from mlattice.model.resolution import DEFAULT_BANDS
+from mlattice.model.resolution import DEFAULT_BANDS, RIBBON_BANDS
 from mlattice.solve.bloch.extent import bands_reaching
 from mlattice.solve.bloch.folding import unfolded
 from mlattice.solve.bloch.full import FullSpectrum
 from mlattice.solve.bloch.gyroscopic import GyroscopicSpectrum
 from mlattice.solve.bloch.reduced import ReducedSpectrum
-from mlattice.solve.bloch.spectrum import LARGE_PERIOD, MOST_DENSE, Spectrum
+from mlattice.solve.bloch.spectrum import LARGE_PERIOD, MOST_DENSE, WIDE_RIBBON, Spectrum
 
 BOTH_SOLVERS_DOFS = 24
 """In a period of up to this many DOFs, both solvers run by default."""
@@ -60,6 +60,11 @@ def has_default_bands(lattice: Lattice) -> bool:
     return lattice.meshed or is_limited(lattice)
 
 
+def default_bands(lattice: Lattice) -> int:
+    """How many bands a lattice that `has_default_bands` gets."""
+    return RIBBON_BANDS * lattice.width if lattice.across else DEFAULT_BANDS
+
+
 def choose_solver(lattice: Lattice, lowest: int | None) -> str:
     """Both solvers for a small period, and else the quicker of "full" and "reduced"."""
     size, outer = lattice.period.size, int((~lattice.period.inner).sum())
@@ -67,7 +72,11 @@ def choose_solver(lattice: Lattice, lowest: int | None) -> str:
         return "full"
     if _wants_few(lattice, lowest, _is_reducible(lattice)):
         return "reduced" if _is_reducible(lattice) else "full"
-    if not lattice.reciprocal or has_beams(lattice):
+    if (
+        not lattice.reciprocal
+        or has_beams(lattice)
+        or (lattice.across and size > BOTH_SOLVERS_DOFS)
+    ):
         return "full"
     if size <= BOTH_SOLVERS_DOFS:
         return "both"
@@ -93,7 +102,7 @@ def spectrum_of(
     default. The DOFs `kept` stay as they are when it is reduced.
     """
     if has_default_bands(lattice) and lowest is None and up_to is None:
-        lowest = DEFAULT_BANDS
+        lowest = default_bands(lattice)
     if has_beams(lattice) and up_to is not None:
         lowest, up_to = max(lowest or 1, bands_reaching(lattice, up_to)), None
     if lattice.gyroscopic:
@@ -108,6 +117,10 @@ def spectrum_of(
         from mlattice.solve.bloch.large.dense import DenseSpectrum  # loads SciPy
 
         return DenseSpectrum(lattice, lowest)
+    if solver != "reduced" and lattice.across and lattice.size > WIDE_RIBBON:
+        from mlattice.solve.bloch.banded import banded_spectrum  # loads SciPy
+
+        return banded_spectrum(lattice, lowest) or FullSpectrum(lattice, lowest)
     return (ReducedSpectrum if solver == "reduced" else FullSpectrum)(lattice, lowest)
 
 
@@ -115,7 +128,7 @@ def _wants_few(lattice: Lattice, lowest: int | None, reduce: bool) -> bool:
     """Whether the lattice is a large one, of which no dense matrix is to be solved."""
     size = lattice.period.size
     if has_beams(lattice):
-        return size > LARGE_FRAME and (lowest or DEFAULT_BANDS) <= FEW_BANDS * size
+        return size > LARGE_FRAME and (lowest or default_bands(lattice)) <= FEW_BANDS * size
     if size > MOST_DENSE or not is_large(lattice):
         return size > MOST_DENSE
     if unfolded(lattice) is not None:

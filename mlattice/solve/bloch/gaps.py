@@ -11,7 +11,7 @@ from mlattice.numerics.arrays import Array
 from mlattice.numerics.tolerances import HUGE
 from mlattice.solve.bloch.extremes import HIGH, LOW, SIGNS, Extremes
 from mlattice.solve.bloch.polynomial import wave_polynomial
-from mlattice.solve.bloch.spectrum import MOST_DENSE, Spectrum
+from mlattice.solve.bloch.spectrum import MOST_DENSE, WIDE_RIBBON, Spectrum
 from mlattice.solve.bloch.zone import ZonePath, fold, sample_zone
 
 MOST_PROOF_ROUNDS = 40
@@ -46,6 +46,9 @@ SMALL_PERIOD, COARSE_PERIOD = 12, 200
 ON_EDGE = 1e-10
 """A mode within this relative distance of a band edge belongs to the band."""
 
+SIDES_TOUCH = 1e-6
+"""Where the waves along two sides of a ribbon cross, their tails open a gap that falls
+exponentially with the width. One narrower than this share is a crossing."""
 
 BY_FREQUENCY = attrgetter("omega2")
 
@@ -103,7 +106,8 @@ def find_gaps(spectrum: Spectrum, points: int | None = None) -> Gaps:
     grid, values = sample_zone(spectrum, points or default_grid(spectrum))
     extremes = Extremes(spectrum, lambda q: q, grid, values)
     # The proof takes dense matrices.
-    provable = lattice.dimensions == 1 and lattice.size <= MOST_DENSE
+    most = WIDE_RIBBON if lattice.across else MOST_DENSE
+    provable = lattice.dimensions == 1 and lattice.size <= most
     # Where ω(−q) = ω(q), every band is level at the zone's centre and edge.
     level = provable and lattice.reciprocal
     extremes.refine(skip=(2 * grid.ravel()) % 1 == 0 if level else None)
@@ -229,7 +233,7 @@ def _collect(extremes: Extremes, wavevectors: Array) -> Gaps:
 
     below = np.flatnonzero(extremes.open_above()).tolist()
     gaps = [Gap(edge(HIGH, band), edge(LOW, band + 1)) for band in below]
-    unresolved = [gap for gap in gaps if _within_mesh_error(gap, extremes.spectrum)]
+    unresolved = [gap for gap in gaps if _is_spurious(gap, extremes.spectrum)]
     gaps = [gap for gap in gaps if gap not in unresolved]
     if extremes.lows[0] > extremes.spectrum.resolution(0.0):
         gaps.insert(0, Gap(Edge(0.0), edge(LOW, 0)))
@@ -243,11 +247,13 @@ def _collect(extremes: Extremes, wavevectors: Array) -> Gaps:
     return Gaps(tuple(gaps), top, spectrum, settled=extremes.settled, closed=tuple(left_out))
 
 
-def _within_mesh_error(gap: Gap, spectrum: Spectrum) -> bool:
-    """Whether the mesh could have opened the gap, as it does in a uniform beam or strip.
+def _is_spurious(gap: Gap, spectrum: Spectrum) -> bool:
+    """Whether a ribbon's width or a mesh could have opened the gap, as in a uniform beam or strip.
 
-    Two bands that truly touch are each too high by an error of their own.
+    In a mesh, two bands that truly touch are each too high by an error of their own.
     """
+    if spectrum.given.across and gap.hi.omega2 <= gap.lo.omega2 * (1 + SIDES_TOUCH) ** 2:
+        return True
     if not spectrum.lattice.meshed or gap.hi.omega2 == np.inf:
         return False
     error = min(splitting_error(spectrum.lattice, gap.hi.omega2), MESH_ERROR)

@@ -1,5 +1,6 @@
 """The shares of a wave's kinetic energy: in each material, along each axis and along the wave."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,8 @@ class Shares:
     materials: dict[str, Array]
     motions: dict[str, Array]
     """Those of longitudinal, transverse, x, y, z and microstructure that the lattice has."""
+    places: list[tuple[Array, Array]]
+    """For each direction across a ribbon: the mean cell of the energy, and its spread in cells."""
 
 
 def shares_of(lattice: Lattice, q: Array, heading: Array, parts: list[dict[Part, Array]]) -> Shares:
@@ -41,7 +44,16 @@ def shares_of(lattice: Lattice, q: Array, heading: Array, parts: list[dict[Part,
     inner: dict[str, Array] = {
         part.kind: values for part, values in energies.items() if not part.name
     }
-    return Shares(_clipped(materials), _clipped({**polarisation, **inner}))
+    moments = [values for part, values in energies.items() if part.kind == "across"]
+    places = places_of(lattice, moments) if moments else []
+    return Shares(_clipped(materials), _clipped({**polarisation, **inner}), places)
+
+
+def places_of(lattice: Lattice, moments: Sequence[Array]) -> list[tuple[Array, Array]]:
+    """From the energies in a ribbon's `place_parts`."""
+    whole, *others = moments
+    means = np.array(others) / np.where(whole > 0, whole, np.inf)
+    return [each.place(*means[2 * n : 2 * n + 2]) for n, each in enumerate(lattice.across)]
 
 
 def _clipped(shares: dict[str, Array]) -> dict[str, Array]:

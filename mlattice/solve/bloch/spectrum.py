@@ -40,6 +40,9 @@ FLAT_SHARE, FLATTEST = 0.01, 1e-7
 """A reduced cell's narrow band is right to this share of its width, so that its extremes are
 where they seem, but to no less than the second number."""
 
+WIDE_RIBBON = 200
+"""DOFs past which a ribbon is solved as a band matrix, and the edges of its gaps are not proved."""
+
 LARGE_PERIOD, MOST_DENSE = 300, 5000
 """Past the first number of DOFs, all bands at a wavevector take a good part of a second. Past the
 second, no dense matrix of the period is formed."""
@@ -118,6 +121,12 @@ class Spectrum(ABC):
         if modes.values[0, -1] > 0 or self.complete:
             return np.asarray(modes.vectors[0][:, modes.values[0] == 0].astype(complex))
         return self.widened(2 * self.count).zero_modes(q)
+
+    def modes_between(self, q: Array, lo: float, hi: float) -> Eigenmodes:
+        """The modes at one wavevector whose ω² lie strictly between two values."""
+        modes = self.modes(q[None])
+        values = modes.values[0]
+        return Eigenmodes(values, modes.vectors[0]).only((values > lo) & (values < hi))
 
     def widened(self, count: int) -> "Spectrum":
         """The same solver for more bands. Only its `modes` may be asked for."""

@@ -147,8 +147,7 @@ def _outward(spectrum: Spectrum, q: Array, toward: Array) -> Array:
 
 def waves_along(spectrum: Spectrum, samples: Samples, *, shapes: bool = False) -> Waves:
     """The modes at the samples of a path, with multiple ones split as they are along it."""
-    toward = np.where(samples.last[:, None], -samples.heading, samples.heading)
-    return _waves(spectrum, samples.q, toward, _moving_modes, shapes=shapes)
+    return _waves(spectrum, samples.q, samples.toward, _moving_modes, shapes=shapes)
 
 
 def long_wave_speeds(spectrum: Spectrum, headings: Array) -> Array:

@@ -48,6 +48,11 @@ class Samples:
     """Whether the path breaks or ends here."""
     labels: tuple[str, ...]
 
+    @property
+    def toward(self) -> Array:
+        """The heading along which each point stays on the path: backwards where it ends."""
+        return np.asarray(np.where(self.last[:, None], -self.heading, self.heading))
+
 
 def reciprocal_vectors(vectors: Array) -> Array:
     """Rows b_i with a_i·b_j = 2π δ_ij, so that the physical wavevector is q @ b."""

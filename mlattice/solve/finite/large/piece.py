@@ -12,9 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from mlattice.errors import InputError, Problem
-from mlattice.model.assembly import grid
 from mlattice.model.lattice import Lattice, Tag
-from mlattice.model.piece import Piece, merge_spans, span_members
+from mlattice.model.piece import Piece, grid, merge_spans, span_members
 from mlattice.model.sampling import spread_dofs
 from mlattice.model.terms import CONSERVATIVE, TERMS, Kind
 from mlattice.numerics.arrays import Array, real_if_exact, real_times
