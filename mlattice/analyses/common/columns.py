@@ -25,7 +25,8 @@ def cell_columns(cells: Array) -> dict[str, Any]:
 def mode_shapes(lattice: Lattice, modes: Sequence[Mode], first: int = 1) -> Columns:
     """One row for each mode and cell, and one column for each DOF of a cell.
 
-    A cell with more DOFs than a spreadsheet has room for gets a row for each instead.
+    A cell with more DOFs than a spreadsheet has room for gets a row for each instead. The
+    imaginary parts of complex shapes follow the real ones, in columns named with `_im`.
     """
     if lattice.size > MOST_COLUMNS:
         return _shapes_by_row(lattice, modes, first)
@@ -34,10 +35,17 @@ def mode_shapes(lattice: Lattice, modes: Sequence[Mode], first: int = 1) -> Colu
     return {
         "mode": np.repeat(np.arange(len(modes)) + first, [len(mode.cells) for mode in modes]),
         **cell_columns(cells),
-        **{
-            f"{dof.name} (relative)": column
-            for dof, column in zip(lattice.dofs, values.T, strict=True)
-        },
+        **_parts([dof.name for dof in lattice.dofs], values.T),
+    }
+
+
+def _parts(names: Sequence[str], values: Array) -> Columns:
+    """A column for each row's real part and, if the rows are complex, one for the imaginary."""
+    parts = {"": values.real} | ({"_im": values.imag} if np.iscomplexobj(values) else {})
+    return {
+        f"{name}{suffix} (relative)": column
+        for suffix, part in parts.items()
+        for name, column in zip(names, part, strict=True)
     }
 
 
@@ -51,11 +59,12 @@ def _shapes_by_row(lattice: Lattice, modes: Sequence[Mode], first: int) -> Colum
             cells @ lattice.vectors[:, AXES.index(axis)] if lattice.dimensions else 0 * cells.sum(1)
         )
         columns[f"{axis} (length)"] = (shifts[:, None] + places).ravel()
-    for number, mode in enumerate(modes, first):
-        table = np.zeros((len(cells), lattice.size))
+    kind = complex if any(np.iscomplexobj(mode.displacements) for mode in modes) else float
+    tables: Array = np.zeros((len(modes), len(cells), lattice.size), dtype=kind)
+    for table, mode in zip(tables, modes, strict=True):
         table[[slots[tuple(cell)] for cell in mode.cells.tolist()]] = mode.displacements
-        columns[f"mode_{number} (relative)"] = table.ravel()
-    return columns
+    names = [f"mode_{first + index}" for index in range(len(modes))]
+    return {**columns, **_parts(names, tables.reshape(len(modes), len(cells) * lattice.size))}
 
 
 def peak_columns(lattice: Lattice, modes: Sequence[Mode]) -> dict[str, Any]:

@@ -65,7 +65,11 @@ class PieceShapes:
         return float(spans[1] / spans[0])
 
     def plot(self, axes: Axes, cells: Array, displacements: Array) -> None:
-        """`displacements` is (cell, DOF), real, with a peak of about 1."""
+        """`displacements` is (cell, DOF), with a peak of about +1.
+
+        A complex shape is drawn at the instant of that peak. Envelopes and the areas of dots
+        give its amplitudes.
+        """
         if self.sketch and self.spatial:
             self._on_form(axes, self.sketch, cells, displacements)
         elif self.spatial:
@@ -73,7 +77,7 @@ class PieceShapes:
         elif self.drawn.dimensions == 1:
             along_chain(axes, self.drawn, cells[:, 0] + 1, displacements)
         else:
-            by_dof(axes, self.drawn, displacements[0])
+            by_dof(axes, self.drawn, displacements[0].real)
 
     def label(self, axes: Axes, *, x: bool, y: bool) -> None:
         if self.sketch and self.spatial:
@@ -102,7 +106,7 @@ class PieceShapes:
         distances = np.abs(slots[kept] - slots[sizes.argmax()]).max(axis=1, initial=0)
         cells = slots[np.sort(kept[np.argsort(distances, kind="stable")[:most]])]
         count, cells = len(cells), _with_walls(piece, cells)
-        motion = piece_motion(piece, sketch.form, self.drawn, slots, displacements, cells)
+        motion = piece_motion(piece, sketch.form, self.drawn, slots, displacements.real, cells)
         extent = np.ptp(padded(motion.origins), axis=0) + np.ptp(sketch.points, axis=0)
         floor = twist_floor(self.drawn, displacements)
         deformed = Deformed(sketch, motion, STRETCH * extent.max(), floor).untangled()

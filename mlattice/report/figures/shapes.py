@@ -61,16 +61,22 @@ def along_chain(
     displacements = np.where(absent[window], np.nan, displacements)
     axes.axhline(0, color=GREY, linewidth=0.5)
     for index, dof in enumerate(drawn if strongest in drawn else [*drawn, strongest]):
+        colour = COLOURS[index % len(COLOURS)] if dof in drawn else GREY
+        if np.iscomplexobj(displacements):
+            size = np.abs(displacements[:, dof])
+            axes.fill_between(cells, -size, size, color=colour, alpha=0.15, linewidth=0)
         axes.plot(
             cells,
-            displacements[:, dof],
-            color=COLOURS[index % len(COLOURS)] if dof in drawn else GREY,
+            displacements[:, dof].real,
+            color=colour,
             linestyle=LINES[1 if lattice.dofs[dof].rotation else 0],
             linewidth=1.0,
             marker=("s" if lattice.dofs[dof].inner else "o") if len(cells) <= 60 else "",
             markersize=2,
             label=dof_label(lattice, dof) if dof in drawn else "the DOF that moves most",
         )
+    if np.iscomplexobj(displacements):
+        axes.fill_between([], [], color=GREY, alpha=0.3, linewidth=0, label="amplitude")
     axes.xaxis.set_major_locator(MaxNLocator(3 if cells[-1] > 1e5 else 6, integer=True))
     axes.xaxis.set_major_formatter(lambda cell, _: f"{cell:.0f}")
     axes.set(ylim=(-1.1, 1.1), yticks=(-1, 0, 1))
@@ -126,7 +132,7 @@ def on_lattice(axes: Axes, lattice: Lattice, cells: Array, displacements: Array)
 def _signed_dots(axes: Axes, where: Array, motion: Array, area: float, *, inner: bool) -> None:
     """The copies of a node with one DOF, coloured by its sign."""
     sizes = area * np.abs(motion) * (0.4 if inner else 1) + 0.1
-    colours, edge = np.where(motion >= 0, COLOURS[0], COLOURS[2]), "white" if inner else "none"
+    colours, edge = np.where(motion.real >= 0, COLOURS[0], COLOURS[2]), "white" if inner else "none"
     axes.scatter(where[:, 0], where[:, 1], sizes, colours, edgecolors=edge, linewidths=0.3)
     for label, colour in (("positive", COLOURS[0]), ("negative", COLOURS[2])):
         axes.plot([], [], "o", color=colour, ms=4, label=f"{label} (area: displacement)")
@@ -144,7 +150,8 @@ def _dots_with_arrows(
     axes.plot([], [], "o", color=colour, ms=4, label=f"{label} (area: displacement)")
     strong = size > 0.03
     if len(where) <= MOST_DETAILED and strong.any():
-        cartesian = motion @ np.array([[dof.direction == axis for axis in AXES] for dof in dofs])
+        ways = np.array([[dof.direction == axis for axis in AXES] for dof in dofs])
+        cartesian = motion.real @ ways
         arrows = on_paper(cartesian[strong, : max(2, len(dofs[0].position))]) * 0.9 * step
         style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.006}
         axes.quiver(*where[strong].T, *arrows.T, color=colour if inner else INK, **style)
