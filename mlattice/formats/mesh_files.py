@@ -1,4 +1,4 @@
-"""Mesh files, through meshio: opening one, and its elements by region."""
+"""Mesh files, most through meshio: opening one, and its elements by region."""
 
 import io
 import re
@@ -7,11 +7,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
 from mlattice.formats.data_file import DataFile
+from mlattice.formats.mesh_blocks import Block, joined
 from mlattice.formats.tables import MOST_ROWS
 from mlattice.numerics.arrays import Array
 
@@ -26,16 +28,8 @@ _REGION_NUMBERS = re.compile(
 
 AS_GMSH = "save it in Gmsh's format"
 
-
-@dataclass(frozen=True)
-class Block:
-    """Elements of one type."""
-
-    type: str
-    """As meshio names it, such as "triangle6"."""
-    nodes: Array
-    regions: dict[str, Array]
-    """The elements of each region, by its name, or else by its number."""
+_UNSEEN = b"\0\xef\xbb\xbf\xfe\xff"
+"""The bytes that a byte-order mark and a wide encoding put around ASCII text."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +46,17 @@ def is_gmsh(data: bytes) -> bool:
 
 
 @contextmanager
+def _on_disk(source: DataFile, data: bytes) -> Iterator[Path]:
+    """meshio reads from a path, so a Gmsh file that was unpacked or decoded needs a copy."""
+    if not is_gmsh(data) or source.path.stat().st_size == len(data):
+        yield source.path
+        return
+    with TemporaryDirectory() as folder:
+        (path := Path(folder) / "mesh.msh").write_bytes(data)
+        yield path
+
+
+@contextmanager
 def opened(source: DataFile, data: bytes, otherwise: str) -> Iterator[Any]:
     """meshio's mesh. Any error in the block is the file's, and `otherwise` is a way round it."""
     import meshio  # most configs name no mesh
@@ -62,16 +67,22 @@ def opened(source: DataFile, data: bytes, otherwise: str) -> Iterator[Any]:
             redirect_stdout(io.StringIO()),
             redirect_stderr(io.StringIO()),
             warnings.catch_warnings(),
+            _on_disk(source, data) as path,
         ):
             warnings.simplefilter("ignore")
-            yield meshio.read(source.path, "gmsh" if is_gmsh(data) else None)
+            yield meshio.read(path, "gmsh" if is_gmsh(data) else None)
     except ImportError as error:
         cause = f"meshio needs the package {error.name} for this format"
         raise source.error(cause, f"run `pip install {error.name}`, or {otherwise}") from None
     except (Exception, SystemExit) as error:
+        if "'gmsh:physical' has" in str(error):
+            cause = "some elements are in physical groups and some are not, which meshio refuses"
+            raise source.error(cause, "save it without Gmsh's Mesh.SaveAll") from None
         reason = f": {str(error)[:200]}" if isinstance(error, Exception) and str(error) else ""
         cause = f"meshio cannot read the file as a {source.path.suffix} mesh{reason}"
-        raise source.error(cause, f"export it again, or {otherwise}") from None
+        no_way_round = is_gmsh(data) and otherwise == AS_GMSH
+        fix = ", in version 4.1 or 2.2" if no_way_round else f", or {otherwise}"
+        raise source.error(cause, f"export it again{fix}") from None
 
 
 def require_finite(source: DataFile, coordinates: Array) -> None:
@@ -85,21 +96,38 @@ def require_finite(source: DataFile, coordinates: Array) -> None:
 def read_mesh_file(path: Path) -> MeshFile:
     """Any fault raises InputError."""
     source = DataFile(path, MOST_ROWS)
-    with opened(source, source.content(), AS_GMSH) as mesh:
-        points = np.array(mesh.points, dtype=float).reshape(len(mesh.points), -1)[:, :3]
-        dimensions = max((block.dim for block in mesh.cells if len(block)), default=0)
-        blocks = tuple(
-            Block(block.type, np.array(block.data, dtype=np.int64), _regions(mesh, index))
-            for index, block in enumerate(mesh.cells)
-            if block.dim == dimensions and len(block)
-        )
+    points, every = _read(source, source.content())
+    dimensions = max((block.dimensions for block in every), default=0)
+    kinds = dict.fromkeys(block.type for block in every if block.dimensions == dimensions)
     require_finite(source, points)
     if dimensions < 2:
         fix = "mesh its surfaces or volumes, and in Gmsh put them in physical groups"
         raise source.error("the mesh has no 2D or 3D elements", fix)
+    blocks = tuple(joined([block for block in every if block.type == kind]) for kind in kinds)
     if any(block.nodes.min() < 0 or block.nodes.max() >= len(points) for block in blocks):
         raise source.error("an element has a node that the file lacks", "export it again")
     return MeshFile(points, dimensions, blocks)
+
+
+def _read(source: DataFile, data: bytes) -> tuple[Array, list[Block]]:
+    """The points, and the blocks of surface and volume elements."""
+    start = data[:200].translate(None, _UNSEEN).lstrip()
+    if not data:
+        raise source.error("the file is empty", "export it again")
+    if is_gmsh(start) and not is_gmsh(data):
+        data = source.text(data).lstrip().encode()
+    if source.path.suffix.lower() == ".inp" or start.startswith(b"*"):
+        # The readers of positions, which it uses, import this module.
+        from mlattice.formats.abaqus_elements import read_abaqus_elements
+
+        return read_abaqus_elements(source, source.text(data))
+    with opened(source, data, AS_GMSH) as mesh:
+        points = np.array(mesh.points, dtype=float).reshape(len(mesh.points), -1)[:, :3]
+        return points, [
+            Block(block.type, block.dim, np.array(block.data, np.int64), _regions(mesh, index))
+            for index, block in enumerate(mesh.cells)
+            if block.dim >= 2 and len(block)
+        ]
 
 
 def _regions(mesh: Any, index: int) -> dict[str, Array]:
@@ -116,6 +144,7 @@ def _regions(mesh: Any, index: int) -> dict[str, Array]:
             names[np.ravel(value)[0]] = name
     for key in [key for key in mesh.cell_data if _REGION_NUMBERS.fullmatch(key)][:1]:
         numbers = np.ravel(mesh.cell_data[key][index])
-        for number in np.unique(numbers).tolist():
+        # Gmsh's version 2 puts an element that is in no group into group 0.
+        for number in np.setdiff1d(numbers, [0] if key == "gmsh:physical" else []).tolist():
             found.setdefault(names.get(number, f"{number:g}"), np.flatnonzero(numbers == number))
     return found

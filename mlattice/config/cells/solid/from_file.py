@@ -1,6 +1,6 @@
 """The mesh of a solid that is given as a file with named regions."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +17,8 @@ from mlattice.config.problems import brief, dotted, fault, plural, suggest
 from mlattice.config.schema.cells import MOST_MATRIX_ROWS
 from mlattice.config.schema.solid import SolidCell
 from mlattice.errors import InputError
-from mlattice.formats.mesh_files import Block, MeshFile
+from mlattice.formats.mesh_blocks import Block
+from mlattice.formats.mesh_files import MeshFile
 from mlattice.model.material import EMPTY, Material
 from mlattice.model.matrix_cell import Pairing
 from mlattice.model.partners import first_of_group, linked_groups
@@ -47,7 +48,8 @@ def mesh_of_file(
     merged, notes = _merged(file)
     named = _named_regions(file, cell.regions, sources.materials)
     blocks = [
-        (b.type, merged[b.nodes], _materials(b, named, sources.materials)) for b in file.blocks
+        (b.type, merged[b.nodes], _materials(b, named, cell.regions, sources.materials))
+        for b in file.blocks
     ]
     blocks = [(kind, nodes[of != EMPTY], of[of != EMPTY]) for kind, nodes, of in blocks]
     if not any(len(nodes) for _, nodes, _ in blocks):
@@ -107,15 +109,22 @@ def _named_regions(
     }
 
 
-def _materials(block: Block, named: Mapping[str, int], materials: Mapping[str, Material]) -> Array:
-    """Each element's. With one material and no regions, all are of that."""
+def _materials(
+    block: Block, named: Mapping[str, int], given: Collection[str], materials: Collection[str]
+) -> Array:
+    """Each element's. With one material and no regions, all are of that.
+
+    The regions that are `given` a material overrule those that are only named as one.
+    """
     numbers = np.full(len(block.nodes), 0 if len(materials) == 1 and not block.regions else UNNAMED)
-    for region in (region for region in block.regions if region in named):
-        before = numbers[block.regions[region]]
-        if ((before != UNNAMED) & (before != named[region])).any():
-            cause = f"has elements of {brief(region)} that are of another material too"
-            raise fault(KEY, cause, "put each element in one material's region")
-        numbers[block.regions[region]] = named[region]
+    for regions in (given, named):
+        unsettled = numbers == UNNAMED
+        for region in (region for region in block.regions if region in regions):
+            own = block.regions[region][unsettled[block.regions[region]]]
+            if not np.isin(numbers[own], [UNNAMED, named[region]]).all():
+                cause = f"has elements of {brief(region)} that are of another material too"
+                raise fault(KEY, cause, "put each element in one material's region")
+            numbers[own] = named[region]
     if (numbers != UNNAMED).all():
         return numbers
     lacking = [name for name, own in block.regions.items() if (numbers[own] == UNNAMED).all()]
