@@ -10,6 +10,7 @@ import pytest
 import scipy.linalg
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib.quiver import Quiver
 from numpy.testing import assert_allclose
 from PIL import Image
 
@@ -19,6 +20,7 @@ from mlattice.analyses.bands import shapes as choosing
 import meshes
 import waves
 from large import design_of
+from solids import solid
 from support import CONFIGS, invoke, shipped
 
 Q = 0.23
@@ -207,3 +209,13 @@ def test_a_range_with_no_wave_gives_an_empty_table(tmp_path):
     assert result.figure_names() == ["bands"]
     result.write(tmp_path, plot=False)
     assert len((tmp_path / "bands-shapes.csv").read_text().splitlines()) == 1
+
+
+def test_a_strip_has_arrows_that_fit_it_and_every_column_an_axis():
+    design = solid(vectors=[[1, 0]], thickness=0.3, mesh_size=0.3)
+    figure = mlattice.bands(design, at=[Q], shapes=True, lowest=5, points=3).figure("bands-shapes")
+    panels = [axes for axes in figure.axes if axes.get_title()]
+    arrows = [each for axes in panels for each in axes.collections if isinstance(each, Quiver)]
+    assert 0.1 < max(np.hypot(each.U, each.V).max() for each in arrows) < 0.15
+    lowest = {axes.get_subplotspec().colspan.start: axes for axes in panels}
+    assert all(axes.get_xlabel() for axes in lowest.values())

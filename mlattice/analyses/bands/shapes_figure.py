@@ -109,7 +109,7 @@ class WavePage:
             axes.set_title(self._title(shape, columns), fontsize=8 if columns < 3 else 7, pad=3)
             panels.append((axes, self._panel(axes, shape)))
             row, column = divmod(index, columns)
-            self._label(axes, x=row == rows - 1, y=column == 0)
+            self._label(axes, x=index + columns >= count, y=column == 0)
             if height < LOW_PANEL + self._heading(columns) and row != rows // 2:
                 axes.set_ylabel("")
         return panels
@@ -138,7 +138,10 @@ class WavePage:
         assert self._sketch
         size = np.linalg.norm(self.lattice.vectors, axis=1).min()
         if self._sketch.solid:
-            return STRETCH["solid"] * float(np.ptp(self._sketch.points, axis=0).max())
+            # What stands on a thin strip or plate is small beside the cell's length.
+            spans = np.ptp(self._sketch.points, axis=0)
+            longest, least = spans.max(), spans[spans > 0].min()
+            return STRETCH["solid"] * float(np.clip(2 * least, longest / 2, longest))
         beams = "strip" if self.lattice.dimensions == 1 else "beams"
         kind = beams if self.lattice.meshed else "network"
         return float(STRETCH[kind] * min(size, 1.5 * self._sketch.member))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -40,6 +41,15 @@ FAINT_BESIDE_TWIST = 1e-3
 
 ARROWS_ACROSS, SHORTEST_ARROW = 8, 0.15
 """On a plane solid, where colour does not tell turning from sliding. The second is relative."""
+
+ARROWS_UP, MOST_ARROWS_ALONG = 2, 24
+"""A long panel has smaller arrows, so that this many fit its height."""
+
+ARROW_WIDTH = 0.09
+"""Of the shaft, over the longest arrow's length."""
+
+ARROW_HEAD: dict[str, Any] = {"headwidth": 3, "headlength": 3, "headaxislength": 3, "minshaft": 2}
+"""In shaft widths. An arrow under twice its head's length shrinks as a whole, and keeps a shaft."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,18 +138,23 @@ class Deformed:
         return np.tile(OUTLINE * (self.sketch.surface.edges == OUTLINE), (len(self.rest), 1))
 
     @cached_property
+    def _arrow_spacing(self) -> float:
+        low, long = np.sort(np.ptp(self.rest[..., :2], axis=(0, 1)))
+        return float(np.clip(low / ARROWS_UP, long / MOST_ARROWS_ALONG, long / ARROWS_ACROSS))
+
+    @cached_property
     def _arrowed(self) -> Array:
         """The point nearest the middle of each box of a grid."""
         places = self.rest[..., :2].reshape(-1, 2)
-        steps = (places - places.min(axis=0)) / np.ptp(places, axis=0).max() * ARROWS_ACROSS
-        boxes = np.minimum(steps // 1, ARROWS_ACROSS - 1)
+        steps = (places - places.min(axis=0)) / self._arrow_spacing
+        boxes = np.minimum(steps // 1, np.maximum(steps.max(axis=0).round() - 1, 0))
         order = np.argsort(np.linalg.norm(steps - boxes - 0.5, axis=1), kind="stable")
-        return np.asarray(order[np.unique(boxes[order] @ [ARROWS_ACROSS, 1], return_index=True)[1]])
+        return np.asarray(order[np.unique(boxes[order], axis=0, return_index=True)[1]])
 
     def _arrows(self, axes: Axes, state: Array) -> None:
         state = state[np.linalg.norm(state[:, 3:], axis=1) > SHORTEST_ARROW]
         if len(state):
-            length = 0.9 * np.ptp(self.rest[..., :2], axis=(0, 1)).max() / ARROWS_ACROSS
+            length = 0.9 * self._arrow_spacing
             arrows = axes.quiver(
                 *state[:, :2].T,
                 *(length * state[:, 3:5].T),
@@ -147,7 +162,9 @@ class Deformed:
                 scale_units="xy",
                 scale=1,
                 pivot="middle",
-                width=0.009,
+                units="xy",
+                width=ARROW_WIDTH * length,
+                **ARROW_HEAD,
             )
             arrows.set(facecolor="white", edgecolor=INK, linewidth=0.3, zorder=3)
 
