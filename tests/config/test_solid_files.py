@@ -7,6 +7,9 @@ from numpy.testing import assert_allclose
 
 import mlattice
 from mlattice.config.cells.solid import cell
+from mlattice.model.solid import meshing
+from mlattice.model.solid.job import Meshed, Piece
+from mlattice.model.solid.splitting import as_simplices
 
 import meshes
 from solids import MATERIALS, SQUARE, circle, config_of, omegas, rectangle, solid, speeds
@@ -134,6 +137,8 @@ BALL = {"material": "steel", "sphere": {"at": [0.5, 0.5, 0.5], "radius": 0.2}}
         ([], steel_with(0.5), "nu is 0.5, so the material is incompressible"),
         ([], steel_with(0.7), "no isotropic material has"),
         ([circle("steel", 7.5)], {}, "in the unit of the vectors"),
+        ([circle("steel", 0.2, [500, 500])], {}, "lies 499 cells away"),
+        ([circle("rubber", 0.3), circle("steel", 0.299999)], {}, r"sliver .* at \(0.8, 0.5\)"),
         ([BOW_TIE], {}, "crosses itself"),
         ([BALL], {}, "3D shape in a 2D cell"),
         ([circle("steel", 0.2) | BALL], {}, "both a circle and a sphere"),
@@ -147,6 +152,40 @@ BALL = {"material": "steel", "sphere": {"at": [0.5, 0.5, 0.5], "radius": 0.2}}
 def test_each_fault_has_its_own_message(shapes, keys, message):
     with pytest.raises(mlattice.InputError, match=message):
         mlattice.load(config_of(*shapes, **{"mesh_size": 0.3} | keys))
+
+
+COATED = [("rubber", 0.35), ("steel", 0.2)]
+
+
+@pytest.mark.parametrize(
+    ("shapes", "note"),
+    [
+        ([circle(*each) for each in COATED], None),
+        ([circle(*each, [0, 0]) for each in COATED], "cut both steel and the much softer rubber"),
+        ([circle(*each) for each in COATED[::-1]], "No steel is left"),
+        ([circle("steel", 2e-4)], "Shape 1 is only 0.0004 across"),
+    ],
+)
+def test_a_doubtful_drawing_has_a_note(shapes, note):
+    notes = mlattice.show(solid(*shapes, mesh_size=0.3)).notes
+    doubts = [each for each in notes if not each.startswith("The mesh has")]
+    assert [note in each for each in doubts] == ([True] if note else [])
+
+
+def test_a_thin_coat_is_meshed_whole():
+    design = solid(circle("rubber", 0.1), circle("steel", 0.0999), mesh_size=0.3)
+    volumes = {each.name: each.volume for each in mlattice.show(design).materials}
+    assert_allclose(volumes["rubber"], np.pi * (0.1**2 - 0.0999**2), rtol=1e-3)
+
+
+def test_a_thin_piece_that_the_mesher_leaves_out_is_missed(monkeypatch):
+    points, nodes, _ = grid(1)
+    mesh = as_simplices(points[:, :2], [("quad", nodes, np.zeros(1, int))])
+    pieces = Piece(1.0, 0.5, (0.0, 0.0)), Piece(1e-4, 1e-4, (0.25, 0.75))
+    made = Meshed(mesh.points, mesh.elements, mesh.materials, np.zeros(2, int), pieces)
+    monkeypatch.setattr(meshing, "_run", lambda job: made)
+    with pytest.raises(mlattice.InputError, match=r"sliver too thin to mesh at \(0.25, 0.75\)"):
+        solid(mesh_size=0.987)
 
 
 def test_a_missing_extra_gives_its_install_command(monkeypatch):

@@ -28,14 +28,27 @@ class Job:
         return Job(self.drawing, sizes, self.per_radius * times, local)
 
 
+@dataclass(frozen=True)
+class Piece:
+    """A face or a solid of the drawing, of one material."""
+
+    volume: float
+    width: float
+    """Twice its volume over its surface, which is the thickness of a layer."""
+    place: Point
+    """On its boundary. The centre of a ring would not be in it."""
+
+
 @dataclass(frozen=True, eq=False)
 class Meshed:
-    """The arrays of a mesh, and the drawing's own area or volume to check it by."""
+    """The arrays of a mesh, and the drawing's own pieces to check it by."""
 
     points: Array
     elements: Array
     materials: Array
-    volume: float
+    owners: Array
+    """For each element, its place in `pieces`."""
+    pieces: tuple[Piece, ...]
 
 
 @dataclass

@@ -22,9 +22,12 @@ MOST_SECONDS = 300
 MOST_ATTEMPTS, SHRINKAGE = 6, 3
 """Each shrinks the elements that their curved edges turned inside out, by the second number."""
 
+SAME_VOLUME, SAME_PIECE = 0.01, 0.1
+"""Curved elements have the volume of the drawing, and of each of its pieces, to far better than
+this, unless some are missing."""
 
-SAME_VOLUME = 0.01
-"""Curved elements have the drawing's volume to far better than this, unless some are missing."""
+THIN = 0.01
+"""Of the cell's size: a piece that fails is called a sliver if it is thinner."""
 
 
 def mesh_drawing(job: Job) -> SolidMesh:
@@ -34,8 +37,8 @@ def mesh_drawing(job: Job) -> SolidMesh:
         mesh = SolidMesh.of(made.points, made.elements, made.materials)
         if not (folded := mesh.folded).any():
             vectors, reach = job.drawing.lattice_vectors, PARTNERS_MISS * job.drawing.size
-            lacking = abs(mesh.volumes.sum() / made.volume - 1) > SAME_VOLUME
-            if lacking or is_cracked(mesh, vectors, reach):
+            _require_filled(mesh, made, job.drawing.size)
+            if is_cracked(mesh, vectors, reach):
                 raise Failure("failed")
             return mesh
         # Its neighbours are likely to fold next, as along a thin coat.
@@ -46,6 +49,18 @@ def mesh_drawing(job: Job) -> SolidMesh:
         finer = np.c_[np.vstack(list(nodes)), np.repeat(sizes, nodes.shape[1])]
         job = replace(job, local=np.vstack([job.local, finer]))
     raise Failure("sliver", tuple(mesh.centres[folded][0].tolist()))
+
+
+def _require_filled(mesh: SolidMesh, made: Meshed, size: float) -> None:
+    """Netgen leaves out a piece that it cannot mesh, and a thin one would hardly be missed."""
+    drawn = np.array([piece.volume for piece in made.pieces])
+    meshed = np.bincount(made.owners, mesh.volumes, len(drawn))
+    lacking = np.abs(meshed / drawn - 1) > SAME_PIECE
+    for piece in (made.pieces[index] for index in np.flatnonzero(lacking)):
+        if piece.width < THIN * size:
+            raise Failure("sliver", piece.place, piece.width)
+    if lacking.any() or abs(meshed.sum() / drawn.sum() - 1) > SAME_VOLUME:
+        raise Failure("failed")
 
 
 def _run(job: Job) -> Meshed:

@@ -1,5 +1,6 @@
 """The process in which Netgen meshes: a pickled `Job` in, and a mesh or a `Failure` out."""
 
+import math
 import os
 import pickle
 import sys
@@ -7,8 +8,8 @@ import sys
 import numpy as np
 from netgen import meshing, occ
 
-from mlattice.model.solid.geometry import Geometry
-from mlattice.model.solid.job import Failure, Job, Meshed
+from mlattice.model.solid.geometry import Body, Geometry
+from mlattice.model.solid.job import Failure, Job, Meshed, Piece
 
 THINNEST = 1e-5
 """Of the cell's size: a piece that is thinner, or an edge that is shorter, is a sliver. It is a
@@ -20,6 +21,9 @@ POLE = 1e-12
 GRADING = 0.6
 """How fast elements may grow with distance. Netgen's own 0.3 spends twice as many for little."""
 
+SLENDER = 1e-3
+"""Of its perimeter: a curved 2D piece that is thinner gets short edges."""
+
 TO_VTK = {2: [0, 1, 2, 5, 3, 4], 3: [0, 1, 2, 3, 4, 7, 5, 6, 8, 9]}
 """Netgen's nodes of a quadratic triangle or tetrahedron, in VTK's order."""
 
@@ -30,10 +34,14 @@ def mesh(job: Job) -> Meshed | Failure:
     geometry = Geometry(drawing)
     if geometry.whole is None:
         return Failure("empty")
-    if failure := _sliver(geometry, dimensions, size):
+    bodies = geometry.pieces(geometry.whole)
+    pieces = tuple(_measured(geometry, body, dimensions, size) for body in bodies)
+    if failure := _sliver(geometry, pieces, dimensions, size):
         return failure
-    for piece in geometry.pieces(geometry.whole):
-        piece.maxh = job.sizes[int(piece.name)] / size
+    materials = np.array([int(body.name) for body in bodies])
+    for number, body in enumerate(bodies):
+        chord = _longest_chord(geometry, body) if dimensions == 2 else np.inf
+        body.name, body.maxh = str(number), min(job.sizes[materials[number]] / size, chord)
     geometry.identify_sides()
     settings = meshing.MeshingParameters(
         maxh=max(job.sizes) / size, grading=GRADING, curvaturesafety=job.per_radius
@@ -43,23 +51,42 @@ def mesh(job: Job) -> Meshed | Failure:
     made = occ.OCCGeometry(geometry.whole, dim=dimensions).GenerateMesh(settings)
     made.SecondOrder()
     elements = (made.Elements3D() if dimensions == 3 else made.Elements2D()).NumPy()
-    materials = np.array([int(name) for name in made.GetRegionNames(dim=dimensions)])
-    nodes = elements["nodes"][:, TO_VTK[dimensions]] - 1
-    volume = sum(abs(piece.mass) for piece in geometry.pieces(geometry.whole)) * size**dimensions
-    return Meshed(made.Coordinates() * size, nodes, materials[elements["index"] - 1], volume)
+    numbers = np.array([int(name) for name in made.GetRegionNames(dim=dimensions)])
+    nodes, owners = elements["nodes"][:, TO_VTK[dimensions]] - 1, numbers[elements["index"] - 1]
+    return Meshed(made.Coordinates() * size, nodes, materials[owners], owners, pieces)
 
 
-def _sliver(geometry: Geometry, dimensions: int, size: float) -> Failure | None:
+def _measured(geometry: Geometry, body: Body, dimensions: int, size: float) -> Piece:
+    volume, surface = abs(body.mass), sum(facet.mass for facet in geometry.facets(body))
+    place = tuple(size * x for x in tuple(body.vertices[0].p)[:dimensions])
+    return Piece(volume * size**dimensions, 2 * size * volume / surface, place)
+
+
+def _longest_chord(geometry: Geometry, face: Body) -> float:
+    """Netgen starts from straight edges, and gives up where those of a thin ring's sides cross.
+
+    A chord h of a radius r bulges by h²/8r, so h = 2√(rt) keeps within half the thickness t.
+    """
+    edges = geometry.facets(face)
+    perimeter = sum(edge.mass for edge in edges)
+    width, radius = 2 * abs(face.mass) / perimeter, perimeter / (4 * np.pi)
+    chords = sum(math.dist(tuple(edge.start), tuple(edge.end)) for edge in edges)
+    straight = math.isclose(chords, perimeter, rel_tol=THINNEST)
+    return np.inf if straight or width > SLENDER * perimeter else 2 * math.sqrt(radius * width)
+
+
+def _sliver(
+    geometry: Geometry, pieces: tuple[Piece, ...], dimensions: int, size: float
+) -> Failure | None:
     """The thinnest piece or the shortest edge, if that is too thin to mesh."""
-    found = [
-        (2 * abs(piece.mass) / sum(facet.mass for facet in geometry.facets(piece)), piece)
-        for piece in geometry.pieces(geometry.whole)
+    found = [(piece.width, piece.place) for piece in pieces]
+    found += [
+        (size * edge.mass, tuple(size * x for x in tuple(edge.center)[:dimensions]))
+        for edge in geometry.whole.edges
+        if edge.mass > POLE
     ]
-    found += [(edge.mass, edge) for edge in geometry.whole.edges if edge.mass > POLE]
-    width, body = min(found, key=lambda pair: pair[0])
-    if width >= THINNEST:
-        return None
-    return Failure("sliver", tuple(size * x for x in tuple(body.center)[:dimensions]), width * size)
+    width, place = min(found)
+    return Failure("sliver", place, width) if width < THINNEST * size else None
 
 
 def main() -> None:

@@ -29,7 +29,8 @@ def build_solid(cell: SolidCell, sources: Sources, problems: Problems) -> Built 
     if problems or not sources.sound:
         return None
     _require_packages(["skfem", "netgen"] if drawing else ["skfem"])
-    from mlattice.config.cells.solid.from_file import mesh_of_file  # these need the packages
+    from mlattice.config.cells.solid.doubts import drawing_notes, side_notes  # need the packages
+    from mlattice.config.cells.solid.from_file import mesh_of_file
     from mlattice.config.cells.solid.from_shapes import mesh_of_shapes
     from mlattice.model.solid.elasticity import Solid
     from mlattice.model.solid.lattice import solid_lattice
@@ -39,13 +40,13 @@ def build_solid(cell: SolidCell, sources: Sources, problems: Problems) -> Built 
     else:
         motion = _motion(cell, drawing.coordinates)
         mesh, notes = mesh_of_shapes(drawing, materials, motion, cell.mesh_size, sources.demand)
-        partners = mesh.partners(vectors)
+        partners, notes = mesh.partners(vectors), notes + drawing_notes(drawing, mesh, materials)
     solid = Solid(mesh, materials, _motion(cell, mesh.dimensions))
     require_size(solid.size, ("cell",), "a mesh", MOST_MATRIX_ROWS)
     lattice = solid_lattice(solid, vectors, partners)
     longest = float(mesh.longest_edges.max())
     size = MeshSize(len(mesh.elements), NAMES[mesh.dimensions], lattice.size, longest)
-    return Built(lattice, tuple(notes), mesh=size)
+    return Built(lattice, (*notes, *side_notes(mesh, partners, materials)), mesh=size)
 
 
 def _vectors(cell: SolidCell) -> Array:

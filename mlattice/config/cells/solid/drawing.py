@@ -21,8 +21,8 @@ from mlattice.numerics.arrays import Array
 FLAT, ROUND = ("circle", "ellipse", "rectangle", "polygon"), ("box", "sphere", "cylinder")
 
 MOST_LENGTHS, MOST_COPIES = 4, 216
-"""A shape may be so many times as long as the cell, and reach into so many cells. A larger one is
-most likely in another unit."""
+"""A shape may be so many times as long as the cell or as far from it, and reach into so many
+cells. Beyond that it is most likely in another unit."""
 
 MOST_ASPECT = 1e3
 """Of a cell's extent in a direction that does not repeat, over its longest vector."""
@@ -165,6 +165,11 @@ def _require_to_scale(drawing: Drawing, shape: Shape, key: Key) -> None:
     )
     if (spans * lengths > MOST_LENGTHS * drawing.size).any() or (spans + 1).prod() > MOST_COPIES:
         raise fault(key, f"reaches across {spans.max():.3g} cells, which is too many", fix)
+    ends = drawing.spans(shape)
+    away = np.maximum(ends[0] - 1, -ends[1])
+    if (away * lengths > MOST_LENGTHS * drawing.size).any():
+        # It would wrap back into the cell, at a place that nobody chose.
+        raise fault(key, f"lies {away.max():.3g} cells away from the cell", fix)
     if (far := np.abs(box).max() / drawing.size) > MOST_ASPECT:
         raise fault(key, f"reaches {far:.3g} times the cell's size from the origin", fix)
     if (width := np.ptp(box, axis=0).min()) < SMALLEST * drawing.size:
