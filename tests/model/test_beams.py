@@ -304,3 +304,25 @@ def test_messages(cell, message):
 def test_a_range_past_all_limits_is_refused():
     text = refusal(config(line([1, 0])), lambda design: mlattice.bands(design, range=(0, 1e12)))
     assert "once its beams are split" in text
+
+
+def test_a_massless_beam_is_an_exact_leaf_spring():
+    cell = cantilever(tip_keys={"mass": 2.0}, theory="euler")
+    design = mlattice.load(config(cell) | {"material": {"m": MATERIALS["m"] | {"rho": 0}}})
+    assert design.lattice.size == 3
+    springs = np.array([3 * E * MOMENT, E * AREA])
+    assert_allclose(mlattice.modes(design).frequencies, np.sqrt(springs / 2))
+
+
+def test_a_massless_beam_needs_no_nodes_beside_a_heavy_one():
+    cell = line([1.0, 0.0])
+    cell["node"].append({"name": "tip", "at": [0, 0.5], "mass": 0.01, "inner": True})
+    cell["beam"].append(beam("a", "tip", material="leaf", name="stem"))
+    light, massless = (
+        mlattice.load(
+            config(cell) | {"material": MATERIALS | {"leaf": MATERIALS["m"] | {"rho": rho}}}
+        )
+        for rho in (1e-5, 0)
+    )
+    assert not any(dof.node.startswith("stem") for dof in massless.lattice.dofs)
+    assert_allclose(at(massless, 0.3, lowest=5), at(light, 0.3, lowest=5), 1e-4)

@@ -89,6 +89,7 @@ def test_every_dimension_is_a_parameter():
         (of_springs("square", spring={"k": -1}), "cell.lattice.spring.k is negative"),
         (of_springs("kagome", spring={"rigid": True}), "cell.lattice.spring is rigid"),
         (of_springs("square") | {"node": [{"name": "r", "on": "c"}]}, "no earlier node"),
+        (named("square", length=1e-5), "the bonds are only 1e-05 long"),
         ({}, "cell.node is missing"),
     ],
 )

@@ -164,10 +164,12 @@ def splitting_error(lattice: Lattice, omega2: float) -> float:
 def clamped_bound(beams: Sequence[Beam], bands: int) -> float:
     """An ω² that the lowest so many bands do not pass.
 
-    Clamping every node can only raise them (Rayleigh), and leaves the beams' own modes.
+    Clamping every node can only raise them (Rayleigh), and leaves the beams' own modes. Massless
+    beams have none, and nothing to resolve: with no others it is 0.
     """
-    modes = [own.clamped_omega2(b.length, bands) for b in beams for own, _ in b.deformations]
-    return float(np.partition(np.concatenate(modes), bands - 1)[bands - 1])
+    heavy = [beam for beam in beams if beam.material.density]
+    modes = [own.clamped_omega2(b.length, bands) for b in heavy for own, _ in b.deformations]
+    return float(np.partition(np.concatenate(modes), bands - 1)[bands - 1]) if heavy else 0.0
 
 
 _element = lru_cache(CACHED)(BeamElement)

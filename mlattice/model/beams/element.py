@@ -131,6 +131,8 @@ class BeamElement:
         mode is a harmonic motion of the exact beam, so the worst of those is taken, and the bound
         holds whatever the element is joined to.
         """
+        if not (omega2 and self.deformation.inertia):
+            return 0.0  # with no inertia the static shapes are exact
         beam, ends = self._beam, self._beam.ends
         coupling = beam.mass_roots[:, ends:].T @ beam.mass_roots[:, :ends]
         held = np.linalg.qr(self._inner_shapes)[0]

@@ -45,6 +45,7 @@ def parts_of(cell: NetworkCell) -> Parts:
     if (table.spring is None) == (table.beam is None):
         fix = "give spring = { k = ... }, or beam = { material = ..., section = { ... } }"
         raise fault(KEY, "needs exactly one of spring and beam", fix)
+    _require_open_cells(table)
     layout, own = _layout(table), []
     for name, place in layout.nodes.items():
         at = [table.length * part for part in place]
@@ -67,6 +68,18 @@ def parts_of(cell: NetworkCell) -> Parts:
                 0, ((*KEY, "beam"), NetworkBeam.model_construct(**dict(table.beam), **ends))
             )
     return Parts((table.length * layout.vectors).tolist(), own + nodes, springs, beams)
+
+
+def _require_open_cells(table: LatticeTable) -> None:
+    """Bonds that are thicker than long would fill the cell. Most often the section is in mm."""
+    if table.beam is None:
+        return
+    section = table.beam.section
+    thickness = 2 * (section.radius or 0.0) or min(section.width or 0.0, section.height or 0.0)
+    if thickness > table.length:
+        cause = f"is {thickness:g} thick, and the bonds are only {table.length:g} long"
+        fix = "give the section and cell.lattice.length in the same unit"
+        raise fault((*KEY, "beam", "section"), cause, fix)
 
 
 def _given(table: NodeTable) -> dict[str, Any]:
