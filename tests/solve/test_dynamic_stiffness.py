@@ -177,3 +177,38 @@ def test_odd_springs_in_a_part_start_from_the_static_tensor():
     assert abs(result.stiffness - result.stiffness.T).max() > 1e-4
     assert_allclose(result.at[0].stiffness, result.stiffness, 1e-7)
     assert_allclose(values(moduli(recut(cell, "n1", [1, 1]), [1e-9, 0.5])), values(result), 1e-9)
+
+
+DRAG = {"k": 0, "damping": 0.5}
+
+
+@pytest.mark.parametrize("cut", [0, 1])
+def test_a_damper_on_a_massless_node_that_a_bar_carries_takes_no_stress(cut):
+    nodes = {"a": {"at": [0]}, "b": {"at": [0.3 - cut], "mass": 0}}
+    springs = [("a", "a", [1], {"k": 1}), ("a", "b", [cut], {"rigid": True})]
+    cell = network([[1]], nodes, [*springs, ("b", "ground", None, DRAG)])
+    assert_allclose(values(moduli(cell)), 1)
+
+
+@pytest.mark.parametrize("cut", [0, 1, -2])
+def test_a_massless_mechanism_gives_way_to_its_damper(cut):
+    # The triangle a, b, c is free to turn about a, and no strain loads it.
+    nodes = {
+        "a": {"at": [0, 0]},
+        "b": {"at": [0.2 - cut, 0.5], "mass": 0},
+        "c": {"at": [0.6, 0.1], "mass": 0, "inner": True},
+    }
+    bonds = [("a", "a", 1), ("a", "b", cut), ("b", "c", -cut), ("c", "a", 0)]
+    springs = [(one, other, [offset], {"k": 1}) for one, other, offset in bonds]
+    cell = network([[1, 0]], nodes, [*springs, ("c", "ground", None, DRAG)])
+    assert_allclose(values(moduli(cell)), 1)
+
+
+def test_a_mechanism_that_meets_no_damper_releases_none():
+    # From the mean of its ends b moves by y, with the energy (ε/2 + y)² + 3(ε/2 − y)² + iωcy².
+    nodes = {"a": {"at": [0, 0]}, "b": {"at": [0.5, 0], "mass": 0, "inner": True}}
+    springs = [("a", "b", None, {"k": 1}), ("b", "a", [1], {"k": 3}), ("b", "ground", None, DRAG)]
+    nodes["loose"] = {"at": [0.3, 0.7], "mass": 0}
+    cell = network([[1, 0]], nodes, [*springs, ("a", "loose", None, {"k": 2})])
+    exact = 1 - 1 / (4 + 0.5j * np.sqrt(OMEGA2))
+    assert_allclose(values(moduli(cell))[:, 0, 0], exact)

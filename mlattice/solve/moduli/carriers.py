@@ -109,7 +109,8 @@ def _carrier(strains: Strains, patch: Patch, nodes: Array, followers: list[Patch
     for node in followers:
         same_dofs = np.array_equal(node.dofs, patch.dofs[outer])
         if same_dofs and not np.ptp(node.offsets - patch.offsets[outer], axis=0).any():
-            carrier[:, outer] = _mean(moves, dense(node.terms["mass"]))
+            mass = dense(node.terms["mass"])  # with none, its weights would carry nothing
+            carrier[:, outer] = _mean(moves, mass if mass.any() else np.eye(len(mass)))
             springs = dense(patch.terms["stiffness"])[np.ix_(outer, outer)]
             if not transformed(
                 "stiffness", springs, _relative(moves, carrier[:, outer]), period.roundoff

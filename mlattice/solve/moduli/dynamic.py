@@ -19,7 +19,7 @@ import numpy as np
 from mlattice.errors import SelfCheckError
 from mlattice.model.lattice import Dof, Element, Lattice
 from mlattice.model.terms import CONSERVATIVE, Kind
-from mlattice.numerics.arrays import Array, diagonal
+from mlattice.numerics.arrays import Array, diagonal, scaled, unit_scaling
 from mlattice.numerics.dense_eigen import weighted_eigh
 from mlattice.numerics.tolerances import MASSLESS, ROUNDOFF, SAME_FREQUENCY
 from mlattice.solve.effective.cell import CondensedCell, PartitionedTerm
@@ -31,6 +31,7 @@ from mlattice.solve.moduli.carriers import relative_elements
 from mlattice.solve.moduli.patch import patch_of, transformed
 from mlattice.solve.moduli.static import ElasticTensor
 from mlattice.solve.moduli.strains import Strains
+from mlattice.solve.moduli.translations import floating
 
 AGREEMENT, GROSS_ROUNDOFFS = 1e-4, 100
 """The two routes to C(0) may differ by this share of it, which a rounded export needs, and by so
@@ -121,11 +122,34 @@ def dynamic_stiffness_of(
     imposed = strains.imposed(patch) @ strains.gradients @ basis
     spread = np.hstack([imposed, patch.dofs[:, None] == free])
     terms = {k: transformed(k, m, spread, period.roundoff) for k, m in patch.terms.items()}
+    if "damping" in terms:
+        terms["damping"] = _with_loose_motions_free(terms, len(basis), period.roundoff)
     least_mass = SHAPE_ERROR**2 * diagonal(patch.terms["mass"]).sum() * (period.vectors**2).sum()
     cell = condense(_lone_cell(period, terms, len(basis)))
     _require_static_limit(cell, basis.T @ static.stiffness @ basis * strains.cell_size, strains)
     cell = _with_exact_zeros(cell, static.mechanisms.shape[1], float(least_mass))
     return DynamicStiffness(cell, basis, static, strains.cell_size)
+
+
+def _with_loose_motions_free(terms: dict[Kind, Array], strains: int, roundoff: float) -> Array:
+    """The damping that is left where mechanisms of w have no mass: C − C N (NᵀC N)⁺NᵀC.
+
+    Dampers alone act on those motions N, so they move until the dampers' forces balance, at every
+    frequency alike. Condensing would pin them, at a place that depends on the cut.
+    """
+    damping = terms["damping"]
+    if not damping[strains:].any():
+        return damping
+    springs, masses = (terms[kind][strains:, strains:] for kind in CONSERVATIVE)
+    held = springs / (np.trace(springs) or 1.0) + masses / (np.trace(masses) or 1.0)
+    scale = unit_scaling(diagonal(held))
+    sizes, shapes = np.linalg.eigh(scaled(held, scale))
+    loose = scale[:, None] * shapes[:, sizes <= roundoff * sizes[-1]]
+    # A motion that meets no damper still has round-off on the DOFs that do.
+    rates, axes = np.linalg.eigh(loose.T @ damping[strains:, strains:] @ loose)
+    damped = rates > MASSLESS * (scale**2 * diagonal(damping)[strains:]).max()
+    loose = np.pad(loose @ axes[:, damped], ((strains, 0), (0, 0)))
+    return floating(damping, loose, roundoff) if loose.size else damping
 
 
 def _lone_cell(period: Lattice, terms: dict[Kind, Array], strains: int) -> Lattice:
