@@ -35,7 +35,8 @@ def test_the_command_gives_the_tensor_its_ranges_and_its_tables(tmp_path):
         tmp_path,
     )
     assert (summary["components"], summary["stiffness"]) == (["xx"], [[approx(1)]])
-    assert edges(summary["double_negative"]) == approx([0.4**0.5, 0.45**0.5])
+    # The mass is negative for ω² from 0.36 to 0.54, which holds all of the negative stiffness.
+    assert edges(summary["double_negative"]) == approx([0.4**0.5, pole])
     assert summary["at"][0] == {
         "frequency": 0.65,
         "stiffness": [[approx(lateral_stiffness(0.65**2))]],
@@ -126,3 +127,25 @@ def test_a_sweep_follows_the_negative_range():
     table = mlattice.sweep(shipped("double-negative"), command="moduli", over=over, jobs=1).tables
     assert table["sweep"]["negative_stiffness_1_hi (rad/s)"] == approx([0.5**0.5, 1])
     assert table["sweep"]["young_x (modulus)"] == approx([1, 1])
+
+
+def test_beams_that_only_bend_are_refused_a_frequency():
+    # Their turning inertia would make the resonators' band gap look doubly negative.
+    design = shipped("beam-resonators")
+    with pytest.raises(mlattice.InputError, match="these beams only bend"):
+        mlattice.moduli(design, range=(0, 600))
+    assert not any("--range asks" in note for note in mlattice.moduli(design).notes)
+
+
+def test_a_negative_stiffness_from_zero_frequency_is_explained():
+    cell = network([[1]], {"a": {}}, [("a", "a", [1], {"k": 0, "inertance": 0.5})])
+    result = mlattice.moduli(load(cell), at=[2])
+    assert result.at[0].stiffness[0, 0] == approx(-2)
+    assert any("a mechanism moves mass" in note for note in result.notes)
+
+
+def test_the_legend_has_no_shade_that_is_wholly_covered():
+    axes = mlattice.moduli(shipped("double-negative")).figure().axes[0]
+    labels = axes.get_legend_handles_labels()[1]
+    assert "both negative" in labels
+    assert "negative stiffness" not in labels

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import SymmetricalLogLocator
 
 from mlattice.analyses.moduli.result import Moduli
+from mlattice.analyses.moduli.static_figure import WIDE_SPREAD
 from mlattice.numerics.arrays import Array
 from mlattice.report.figures.style import (
     COLOURS,
@@ -62,6 +64,8 @@ def draw_frequency(figure: Figure, result: Moduli, dynamic: DynamicStiffness) ->
             axes.plot(frequency, curve, style, color=colour, label=label)
         _limit(axes, curves, np.abs(result.stiffness).max())
         axes.set_ylabel(f"{title} ({result.modulus_unit})")
+    if len(names) > 1 and result.negative_stiffness:
+        _show_softest(column[-1], result)
     column[-1].set(xlim=(frequency[0], frequency[-1]), xlabel=unit.axis_label)
 
 
@@ -83,6 +87,18 @@ def _eigenvalues(stack: Array) -> Array:
     return values
 
 
+def _show_softest(axes: Axes, result: Moduli) -> None:
+    """A logarithmic scale of both signs, if the softest eigenvalue's would be lost beside zero."""
+    sizes = np.linalg.eigvalsh(result.stiffness)[result.mechanisms :]
+    if len(sizes) and 0 < WIDE_SPREAD * sizes[0] < sizes[-1]:
+        lo, hi = axes.get_ylim()
+        width = 10 ** np.floor(np.log10(sizes[0]))
+        axes.set_yscale("asinh", linear_width=width / 2)
+        axes.yaxis.set_major_locator(SymmetricalLogLocator(linthresh=width, base=10))
+        axes.minorticks_off()
+        axes.set_ylim(2 * lo, 2 * hi)
+
+
 def _shade(axes: Axes, result: Moduli, top: float) -> None:
     """Negative stiffness lies under negative mass, and hatching marks where it goes on there."""
     marks = Marks(
@@ -91,7 +107,10 @@ def _shade(axes: Axes, result: Moduli, top: float) -> None:
     shade(axes, marks, top, vertical=False)
     undamped = " (undamped)" if result.damped else ""
     for part in [part for part in result.negative_stiffness or () if part.lo < top][:MOST_MARKS]:
-        label = f"negative stiffness{undamped}"
+        hidden = any(
+            b.lo <= part.lo and min(part.hi, top) <= b.hi for b in result.double_negative or ()
+        )
+        label = None if hidden else f"negative stiffness{undamped}"
         axes.axvspan(
             part.lo, min(part.hi, top), color=NEGATIVE_STIFFNESS, lw=0.3, label=label, zorder=0.4
         )

@@ -75,7 +75,14 @@ def against_frequency(
     design: Design, table: ModuliTable, strains: Strains, static: ElasticTensor
 ) -> tuple[dict[str, Any], list[str]]:
     """The result's fields that depend on frequency, and their notes."""
-    fields = left_out(design.lattice)[0]
+    if _only_bends(strains, static):
+        cause = (
+            "asks for the stiffness against frequency, and these beams only bend. No uniform "
+            "strain describes their waves, so its sign would not tell where they pass"
+        )
+        fix = "leave it out; `mlattice bands` gives the gaps and the negative mass"
+        raise fault(("moduli", _asked(table)[0]), cause, fix)
+    fields = _no_fields()
     try:
         found, notes = _solved(design, table, strains, static)
     except (SelfCheckError, Unstable) as error:
@@ -110,6 +117,11 @@ def _solved(
             "double_negative": [DoubleNegative(*map(unit.value, ends)) for ends in both],
         }
         features = np.ravel([(part.lo, part.hi) for part in negative + (micro.ranges or [])])
+        if negative and negative[0].lo == 0:
+            notes.append(
+                "The stiffness is negative from zero frequency because a mechanism moves mass, and "
+                "not by a resonance. Other strains may carry waves there: `mlattice bands` tells."
+            )
         notes += undamped_note(lattice, "the poles and the negative ranges") + micro.notes
     else:
         notes.append("Poles and negative ranges need a symmetric stiffness, so none are given.")
@@ -164,12 +176,23 @@ def _has_microstructure(lattice: Lattice) -> bool:
     return bool(lattice.inner.any()) or any(between)
 
 
-def left_out(lattice: Lattice) -> tuple[dict[str, Any], list[str]]:
+def _only_bends(strains: Strains, static: ElasticTensor) -> bool:
+    """Whether every gradient is a rigid turn of beams, so that C(ω) is just that turn's inertia."""
+    return strains.period.meshed and not (strains.voigt or static.stiffness.any())
+
+
+def left_out(
+    lattice: Lattice, strains: Strains, static: ElasticTensor
+) -> tuple[dict[str, Any], list[str]]:
     """The fields and notes of a static result."""
-    fields = ("poles", "negative_stiffness", "negative_mass", "double_negative", "dynamic")
     note = "The stiffness against frequency is left out. --at or --range asks for it."
-    notes = [note] if _has_microstructure(lattice) and lattice.period.size <= MOST_DOFS else []
-    return dict.fromkeys(fields) | {"at": [], "grid": np.zeros(0)}, notes
+    offered = _has_microstructure(lattice) and lattice.period.size <= MOST_DOFS
+    return _no_fields(), [note] if offered and not _only_bends(strains, static) else []
+
+
+def _no_fields() -> dict[str, Any]:
+    fields = ("poles", "negative_stiffness", "negative_mass", "double_negative", "dynamic")
+    return dict.fromkeys(fields) | {"at": [], "grid": np.zeros(0)}
 
 
 def _top(design: Design, table: ModuliTable) -> float:

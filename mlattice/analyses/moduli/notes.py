@@ -31,8 +31,8 @@ def static_notes(strains: Strains, static: StaticModuli, constants: dict[str, An
     if static.gradient_stiffness is not None:
         notes.append(
             "The lattice also resists a gradient that is no component of the stiffness, such as a "
-            "rigid turn, which shear springs resist. That is held at zero here, so the long-wave "
-            "speeds follow from gradient_stiffness instead."
+            "rigid turn, which shear springs and held rotations resist. That is held at zero here, "
+            "so the long-wave speeds follow from gradient_stiffness instead."
         )
     if static.leverage > GREAT_LEVERAGE:
         notes.append(

@@ -55,7 +55,7 @@ def moduli(
         dynamic, dynamic_notes = (
             against_frequency(design, table, strains, tensor)
             if wanted
-            else left_out(design.lattice)
+            else left_out(design.lattice, strains, tensor)
         )
         derived = constants(strains, tensor)
         return Moduli(
