@@ -1,7 +1,7 @@
 """From a config's raw tables to the model, noting every problem on the way."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from mlattice.config.cells.lattice import build_force, build_lattice
 from mlattice.config.cells.materials import read_materials
 from mlattice.config.expressions import resolve_parameters
 from mlattice.config.files import Files, kind_of
-from mlattice.config.piece import build_piece, ribbon_of
+from mlattice.config.piece import build_piece, ribbon_of, side_notes
 from mlattice.config.problems import Problems, brief, nearest, suggest
 from mlattice.config.schema.cells import ChainTable, ForceTable
 from mlattice.config.schema.document import CELLS, Heading, top_keys
@@ -85,6 +85,8 @@ def compile_config(
         lattice = built.lattice if built and (chain or "chain" not in data) else None
         with stage.gather():
             piece = build_piece(finite, defects, lattice, files, stage)
+            if piece is not None and built is not None:
+                built = replace(built, notes=(*built.notes, *side_notes(built, piece)))
             if piece is not None and INFINITE in finite.cells:
                 ribbon = ribbon_of(finite, piece)
                 piece = None

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mlattice.config.cells.built import require_size
+from mlattice.config.cells.built import Built, require_size
 from mlattice.config.factors import LARGEST_FACTOR, factors, signed_factor
 from mlattice.config.files import Files
 from mlattice.config.problems import Key, Problems, brief, fault, plural, suggest
@@ -103,6 +103,15 @@ def ribbon_of(finite: FiniteTable, piece: Piece) -> "Ribbon":
     if not len(piece.free_dofs()[0]):
         raise fault(("finite", "cells"), "leaves no DOF between the fixed sides", "use more cells")
     return Ribbon(piece, tuple(count == INFINITE for count in finite.cells))
+
+
+def side_notes(built: Built, piece: Piece) -> list[str]:
+    """That a free side cannot sever a rigid bar, if one crosses it."""
+    note = (
+        "A rigid bar crosses a free side of the finite piece, and cannot be severed: both its ends "
+        "are kept, or neither. To choose, cut the cell so that no bar crosses that side."
+    )
+    return [note] if any(0 in (piece.sides[axis] or ()) for axis in built.barred_axes) else []
 
 
 def require_mass(piece: Piece) -> None:

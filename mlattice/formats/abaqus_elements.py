@@ -11,7 +11,7 @@ import numpy as np
 
 from mlattice.formats.data_file import DataFile
 from mlattice.formats.mesh_blocks import Block
-from mlattice.formats.positions.decks import _abaqus_lines, _keyword, read_abaqus
+from mlattice.formats.positions.decks import abaqus_keyword, abaqus_lines, read_abaqus
 from mlattice.formats.positions.places import parse_node_numbers
 from mlattice.numerics.arrays import Array
 
@@ -72,9 +72,9 @@ def read_abaqus_elements(source: DataFile, text: str) -> tuple[Array, list[Block
 
 def _cards(source: DataFile, text: str) -> list[_Card]:
     cards: list[_Card] = []
-    for file, number, line in _abaqus_lines(source, text, 0):
+    for file, number, line in abaqus_lines(source, text, 0):
         if line.startswith("*"):
-            cards.append(_Card(file, number, *_keyword(line)))
+            cards.append(_Card(file, number, *abaqus_keyword(line)))
         elif cards and cards[-1].keyword in ("ELEMENT", "ELSET"):
             fields = [word for word in (each.strip(' \t"') for each in line.split(",")) if word]
             cards[-1].fields += fields

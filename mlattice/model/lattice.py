@@ -188,6 +188,14 @@ class Lattice:
         return "gyroscopic" in self.kinds
 
     @property
+    def waves_against_q(self) -> bool:
+        """Whether its Bloch waves go as e^{i(2πq·r + ωt)}, as stored results of odd springs do.
+
+        All others go as e^{i(2πq·r − ωt)}, and so travel towards q.
+        """
+        return self.odd and not self.gyroscopic
+
+    @property
     def lossless(self) -> bool:
         """Whether no term takes or gives energy, so that frequencies are real."""
         return len(hermitian(self.kinds)) == len(self.kinds)

@@ -101,7 +101,10 @@ def test_damped_and_odd_waves_are_those_of_the_quadratic_problem(odd):
         [[0 * mass, np.eye(4)], [-np.linalg.solve(mass, np.c_[stiffness, damping])]]
     )
     roots, vectors = scipy.linalg.eig(first_order)
-    chosen = sorted(np.flatnonzero(roots.imag > 0), key=lambda n: abs(roots[n]))
+    # Odd springs' waves go as e^{+iωt}, and all others as e^{−iωt}, so that they travel towards q.
+    chosen = sorted(
+        np.flatnonzero(roots.imag > 0 if odd else roots.imag < 0), key=lambda n: abs(roots[n])
+    )
     assert_allclose([shape.frequency for shape in result.shapes], np.abs(roots[chosen]))
     for shape, vector in zip(result.shapes, vectors[:4, chosen].T, strict=True):
         assert_allclose(shape.displacements, vector * shape.displacements[0] / vector[0], 1e-8)

@@ -106,7 +106,7 @@ def _shapes(
 ) -> list[WaveShape]:
     from mlattice.solve.bloch.shapes import bloch_shapes  # loads SciPy
 
-    damped = edge is None and not spectrum.lattice.conservative
+    damped = edge is None and not spectrum.lattice.lossless
     found = bloch_shapes(spectrum, q, bands, damped=damped) if len(bands) else []
     return [
         WaveShape(band + 1, place(q.tolist()), unit.value(shape.omega2), edge, shape.displacements)

@@ -58,7 +58,7 @@ class WavePage:
             paint(axes, 1.0)
 
     def animation(self, title: str) -> bytes:
-        return gif(self._lay_out, title)
+        return gif(self._lay_out, title, time_sign=1 if self.lattice.waves_against_q else -1)
 
     @cached_property
     def _drawn(self) -> list[WaveShape]:

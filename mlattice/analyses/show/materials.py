@@ -29,11 +29,15 @@ def material_entries(design: Design) -> list[MaterialEntry]:
     if not lattice.meshed:
         return []
     given = read_materials(design.data.get("material", {}), design.parameters, Problems())
-    masses = {
-        name: sum(_mass(lattice, e) for e in lattice.elements if material_tag(name) in e.tags)
-        for name in material_names(lattice)
-    }
-    volumes = {name: mass / given[name].density for name, mass in masses.items()}
+    beams = [e for e in lattice.elements if isinstance(e, BeamPart) and "stiffness" in e.matrices]
+    # A beam may be massless, so its volume is not found from its mass.
+    volumes = dict.fromkeys((part.beam.material.name for part in beams), 0.0)
+    for part in beams:
+        volumes[part.beam.material.name] += part.beam.area * part.beam.length
+    for name in () if beams else material_names(lattice):
+        own = (e for e in lattice.elements if material_tag(name) in e.tags)
+        volumes[name] = sum(_mass(lattice, element) for element in own) / given[name].density
+    masses = {name: volume * given[name].density for name, volume in volumes.items()}
     whole = abs(np.linalg.det(lattice.vectors)) if _encloses(lattice) else sum(volumes.values())
     return [MaterialEntry(n, volumes[n], float(volumes[n] / whole), masses[n]) for n in masses]
 
@@ -54,8 +58,6 @@ def materials_listing(entries: list[MaterialEntry], lattice: Lattice) -> Listing
 
 def _mass(lattice: Lattice, element: Element) -> float:
     """A solid's is what a unit translation moves."""
-    if isinstance(element, BeamPart):
-        return element.whole_mass
     moved = np.array([dof.axis == lattice.dofs[0].axis for dof in lattice.dofs])[element.dofs]
     return float(moved @ element.matrices["mass"] @ moved)
 

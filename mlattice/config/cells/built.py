@@ -58,6 +58,8 @@ class Built:
     """For solids and beams."""
     followers: tuple[str, ...] = ()
     """The names of the DOFs that rigid bars make follow others, and that were left out."""
+    barred_axes: frozenset[int] = frozenset()
+    """The vectors along which a rigid bar joins two cells."""
 
     @cached_property
     def rows(self) -> dict[str, Located]:

@@ -52,9 +52,9 @@ class _Nodes:
 def read_abaqus(source: DataFile, text: str) -> Places:
     """Every *NODE block. Parts may be instanced once in all, where they stand."""
     nodes, keyword, instances = _Nodes(), "", 0
-    for file, number, line in _abaqus_lines(source, text, 0):
+    for file, number, line in abaqus_lines(source, text, 0):
         if line.startswith("*"):
-            keyword, options = _keyword(line)
+            keyword, options = abaqus_keyword(line)
             instances += keyword == "INSTANCE"
             if instances > 1:
                 cause = "the model has several instances, which each number their own nodes"
@@ -72,18 +72,18 @@ def read_abaqus(source: DataFile, text: str) -> Places:
     return nodes.places()
 
 
-def _keyword(line: str) -> tuple[str, dict[str, str]]:
+def abaqus_keyword(line: str) -> tuple[str, dict[str, str]]:
     name, *rest = line[1:].split(",")
     options = (option.partition("=") for option in rest)
     return name.replace(" ", "").upper(), {k.strip().upper(): v.strip(' "') for k, _, v in options}
 
 
-def _abaqus_lines(source: DataFile, text: str, depth: int) -> Iterator[tuple[DataFile, int, str]]:
+def abaqus_lines(source: DataFile, text: str, depth: int) -> Iterator[tuple[DataFile, int, str]]:
     """The lines that hold something, with those of each *INCLUDE and of *NODE's INPUT."""
     for number, line in enumerate(map(str.strip, text.split("\n")), 1):
         if not line or line.startswith("**"):
             continue
-        keyword, options = _keyword(line) if line.startswith("*") else ("", {})
+        keyword, options = abaqus_keyword(line) if line.startswith("*") else ("", {})
         if keyword != "INCLUDE":
             yield source, number, line
         if keyword in ("INCLUDE", "NODE") and "INPUT" in options:
@@ -92,7 +92,7 @@ def _abaqus_lines(source: DataFile, text: str, depth: int) -> Iterator[tuple[Dat
                 raise source.error(cause, "check that no file includes itself", number)
             path = source.path.parent / options["INPUT"].replace("\\", "/")
             inner = DataFile(path, source.max_size)
-            yield from _abaqus_lines(inner, inner.text(inner.content()), depth + 1)
+            yield from abaqus_lines(inner, inner.text(inner.content()), depth + 1)
 
 
 def read_nastran(source: DataFile, text: str) -> Places:

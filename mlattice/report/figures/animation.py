@@ -19,13 +19,16 @@ FRAMES, MILLISECONDS, DPI = 16, 80, 100
 NEARLY_WHITE = 250
 
 Paint = Callable[[Axes, complex], None]
-"""Draws what moves, at the instant when e^{iωt} is the number."""
+"""Draws what moves, at the instant when e^{±iωt} is the number."""
 
 Panels = list[tuple[Axes, Paint]]
 
 
-def gif(lay_out: Callable[[Figure], Panels], title: str) -> bytes:
-    """`lay_out` draws all that stands still. That is rendered once, as each frame's background."""
+def gif(lay_out: Callable[[Figure], Panels], title: str, *, time_sign: int) -> bytes:
+    """One cycle of e^{iωt}, or with a `time_sign` of −1 of e^{−iωt}.
+
+    `lay_out` draws all that stands still. That is rendered once, as each frame's background.
+    """
     panels: Panels = []
     first: list[Artist] = []
 
@@ -38,7 +41,7 @@ def gif(lay_out: Callable[[Figure], Panels], title: str) -> bytes:
     for artist in first:
         artist.remove()
     with styled():
-        return _encoded(_frames(figure, panels))
+        return _encoded(_frames(figure, panels, time_sign))
 
 
 def _painted(axes: Axes, paint: Paint, phase: complex) -> list[Artist]:
@@ -47,14 +50,14 @@ def _painted(axes: Axes, paint: Paint, phase: complex) -> list[Artist]:
     return sorted((a for a in axes.get_children() if a not in before), key=Artist.get_zorder)
 
 
-def _frames(figure: Figure, panels: Panels) -> list[Array]:
+def _frames(figure: Figure, panels: Panels, time_sign: int) -> list[Array]:
     figure.set_dpi(DPI)
     canvas: Any = FigureCanvasAgg(figure)
     canvas.draw()
     for axes, _ in panels:
         axes.set_autoscale_on(False)
     background, frames = canvas.copy_from_bbox(figure.bbox), []
-    for phase in np.exp(2j * np.pi * np.arange(FRAMES) / FRAMES):
+    for phase in np.exp(2j * np.pi * time_sign * np.arange(FRAMES) / FRAMES):
         canvas.restore_region(background)
         for axes, paint in panels:
             for artist in _painted(axes, paint, phase):

@@ -17,7 +17,10 @@ PURE_TWIST = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class BlochShape:
-    """The period at offset r moves as Re(x e^{2πi q·r} e^{st}), where s = iω with no damping."""
+    """The period at offset r moves as Re(x e^{i(2πq·r − ωt)}), and fades if it is damped.
+
+    Where the lattice has `waves_against_q`, it moves as Re(x e^{2πi q·r + st}), with Im s ≥ 0.
+    """
 
     omega2: float
     """|s|²."""
@@ -27,6 +30,10 @@ class BlochShape:
 
 def bloch_shapes(spectrum: Spectrum, q: Array, bands: Array, *, damped: bool) -> list[BlochShape]:
     """Those of some bands (from 0) at one wavevector: of K and M alone, or of all terms."""
+    # The damped roots are for e^{+iωt}, so the wave that runs along q is the conjugate of −q's.
+    mirrored = damped and spectrum.lattice.reciprocal
+    if mirrored:
+        q, spectrum = -q, spectrum.finished(-q[None])
     if damped:
         spectrum = spectrum.for_damping
         roots, vectors = complex_modes(spectrum, q[None])
@@ -34,6 +41,7 @@ def bloch_shapes(spectrum: Spectrum, q: Array, bands: Array, *, damped: bool) ->
     else:
         values, vectors, _ = asked_modes(spectrum, q[None], inward(spectrum, q[None]))
     shapes = spectrum.expanded(q, vectors[0][:, bands])
+    shapes = shapes.conj() if mirrored else shapes
     return [
         BlochShape(float(value), _normalised(spectrum.given.period, shape))
         for value, shape in zip(values[0, bands], shapes.T, strict=True)

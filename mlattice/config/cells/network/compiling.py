@@ -44,7 +44,15 @@ def compiled(cell: Structure, parts: Parts, sources: Sources) -> Built | None:
             sum(each.elements for each in splits), "beam element", lattice.size, longest
         )
     notes = _bar_notes(followers) + _beam_notes(cell, splits, top)
-    return Built(lattice, tuple(notes), tuple(cell.fixed), mesh=mesh, followers=tuple(followers))
+    crossed = {axis for link, _ in cell.bars for axis, step in enumerate(link.offset) if step}
+    return Built(
+        lattice,
+        tuple(notes),
+        tuple(cell.fixed),
+        mesh=mesh,
+        followers=tuple(followers),
+        barred_axes=frozenset(crossed),
+    )
 
 
 def _top(cell: Structure, parts: Parts, demand: Demand) -> float:
@@ -135,6 +143,11 @@ def _beam_notes(cell: Structure, splits: Sequence[Split], top: float) -> list[st
         notes.append(
             f"With the elements given for {plural(len(coarse), 'beam')}, the highest frequencies "
             f"may be over {MESH_ERROR:.1%} too high. Leave out `elements` to have enough."
+        )
+    if stubby := [beam for beam in cell.beams if beam.area > beam.length**2]:
+        notes.append(
+            f"Beam {stubby[0].name} is thicker than it is long, which beam theory does not cover. "
+            "Check that its section and the nodes' places are in the same unit."
         )
     if cell.beams and cell.vectors.shape[1] == 1 and cell.directions == ("x",):
         notes.append(
