@@ -1,7 +1,7 @@
 """From a config's raw tables to the model, noting every problem on the way."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from mlattice.config.schema.cells import ChainTable, ForceTable
 from mlattice.config.schema.document import CELLS, Heading, top_keys
 from mlattice.config.schema.finite import DefectTable, FiniteTable
 from mlattice.config.schema.values import CommandTables, Table
+from mlattice.config.stable import judged
 from mlattice.config.validate import keys_of, validate
 from mlattice.model.piece import Piece
 from mlattice.model.resolution import Demand
@@ -90,7 +91,8 @@ def _lattice(
     cell: Table, chain: ChainTable | None, sources: Sources, problems: Problems
 ) -> Built | None:
     if sources.sound:
-        return build_lattice(cell, chain, sources, problems)
+        built = build_lattice(cell, chain, sources, problems)
+        return built and replace(built, lattice=judged(built.lattice))
     try:
         with np.errstate(all="ignore"):
             return build_lattice(cell, chain, sources, problems)

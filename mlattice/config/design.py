@@ -122,7 +122,8 @@ class Design:
         """K and M as SciPy CSR arrays: of one period at the wavevector q, or of the finite piece.
 
         q is in reciprocal vectors, and gives Σ_r A_r e^{2πi q·r}. Rows run cell by cell, through
-        the DOFs in the order of `show`, less the fixed ones. K has its odd part, but no damping.
+        the DOFs in the order of `show`, less the fixed ones. K has its odd part, but no damping
+        and no gyroscopic term.
 
         >>> cell = {"type": "mass-in-mass", "outer": {"mass": 3}}
         >>> design = mlattice.load({"cell": cell, "chain": {"spring": {"k": 1}}})

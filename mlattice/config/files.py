@@ -35,7 +35,7 @@ class Files:
         self._folder = folder
         self._absolute = folder.absolute()
         self.held: dict[str, HeldFile] = {}
-        self._matrices: dict[tuple[str, str | None, bool], MatrixFile] = {}
+        self._matrices: dict[tuple[Any, ...], MatrixFile] = {}
         self._places: dict[str, Places] = {}
         self._meshes: dict[str, MeshFile] = {}
         self._tables: dict[str, NumberTable] = {}
@@ -57,14 +57,17 @@ class Files:
     def absolute(self, written: str) -> Path:
         return self._absolute / written.replace("\\", "/")
 
-    def matrix(self, written: str, name: str | None, max_size: int, mirror: bool) -> "MatrixFile":
-        key = written, name, mirror
+    def matrix(
+        self, written: str, name: str | None, max_size: int, mirror: bool, skew: bool
+    ) -> "MatrixFile":
+        # The key is in the fingerprints of stored sweeps, whose form must stay.
+        key = (written, name, mirror, *(["skew"] if skew else []))
         if key not in self._matrices:
             from mlattice.formats.matrices import read_matrix  # most configs name no file
 
             label, data = self.held.get(written) or (self.path(written), None)
             self._matrices[key] = read_matrix(
-                Path(label), name=name, max_size=max_size, mirror=mirror, data=data
+                Path(label), name=name, max_size=max_size, mirror=mirror, skew=skew, data=data
             )
         return self._matrices[key]
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mlattice.config.problems import fault
+from mlattice.config.stable import require_stable, stability_notes
 from mlattice.errors import InputError
 from mlattice.model.lattice import Lattice
 from mlattice.model.terms import CONSERVATIVE
@@ -29,6 +30,7 @@ REGULAR = 8
 
 def require_solvable(lattice: Lattice, *, lone_modes: bool = False) -> None:
     """With `lone_modes`, a lone export may have a massless rigid motion, as a lumped beam does."""
+    require_stable(lattice)
     blocks = lattice.blocks
     weighted = blocks.mass_diagonal > 0
     if not weighted.any():
@@ -56,10 +58,11 @@ def require_solvable(lattice: Lattice, *, lone_modes: bool = False) -> None:
 def accuracy_notes(lattice: Lattice) -> list[str]:
     contrast, node = _contrast(lattice)
     if contrast < NOTED_CONTRAST:
-        return []
+        return stability_notes(lattice)
     return [
+        *stability_notes(lattice),
         f'The springs on "{node}" differ {contrast:.0e} times, so a mode that strains only the '
-        f"soft one may have as few as {max(0, round(15 - math.log10(contrast)))} right digits."
+        f"soft one may have as few as {max(0, round(15 - math.log10(contrast)))} right digits.",
     ]
 
 
@@ -70,7 +73,7 @@ def _contrast(lattice: Lattice) -> tuple[float, str]:
         # A stiff spring to the ground cancels against nothing, and matrices come already summed.
         if "stiffness" in element.matrices and not element.grounded and not lattice.assembled:
             largest: dict[tuple[str, bool], float] = {}
-            springs = diagonal(element.matrices["stiffness"]).tolist()
+            springs = np.abs(diagonal(element.matrices["stiffness"])).tolist()
             for index, spring in zip(element.dofs.tolist(), springs, strict=True):
                 key = (lattice.dofs[index].node, lattice.dofs[index].rotation)
                 largest[key] = max(largest.get(key, 0.0), spring)

@@ -43,7 +43,8 @@ def piece_matrices(piece: Piece) -> tuple[Sparse, Sparse]:
 
 
 def _undamped(lattice: Lattice) -> list[Kind]:
-    return [kind for kind in lattice.kinds if not TERMS[kind].dissipative]
+    """The terms of K and M. Neither has a term in s, such as a gyroscope's."""
+    return [k for k in lattice.kinds if not TERMS[k].dissipative and TERMS[k].power != 1]
 
 
 def _pair(terms: Mapping[Kind, Matrix]) -> tuple[Sparse, Sparse]:

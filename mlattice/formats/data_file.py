@@ -45,6 +45,8 @@ class DataFile:
     name: str | None = None
     mirror: bool = True
     """Whether a lone triangle stands for a symmetric matrix, where the file does not say."""
+    skew: bool = False
+    """Whether the matrix wanted is skew, so that a mirrored entry changes its sign."""
 
     @property
     def title(self) -> str:
@@ -53,6 +55,12 @@ class DataFile:
 
     def error(self, cause: str, fix: str, line: int | None = None) -> InputError:
         return file_error(self.path, cause, fix, None if line is None else int(line))
+
+    def refuse_symmetric(self, declared: bool, line: int | None = None) -> None:
+        """A file that is declared symmetric cannot hold a skew matrix."""
+        if declared and self.skew:
+            cause = "the file declares its matrix symmetric, but a gyroscopic matrix is skew"
+            raise self.error(cause, "export it as skew-symmetric, or as a general matrix", line)
 
     def line_name(self, line: int) -> str:
         return f"line {line}"

@@ -22,6 +22,8 @@ class Blocks:
 
     offsets: Array
     matrices: dict[Kind, list[Matrix]]
+    cancelled: Array | float = 0.0
+    """What each K_ii would gain if its negative springs were positive."""
 
     @property
     def size(self) -> int:
@@ -30,8 +32,11 @@ class Blocks:
 
     @cached_property
     def stiffness_diagonal(self) -> Array:
-        """K_ii: each DOF's stiffness with all others clamped."""
-        return diagonal(self.matrices["stiffness"][0])
+        """K_ii: each DOF's stiffness with all others clamped, and so the scale of its round-off.
+
+        A negative spring counts by its magnitude.
+        """
+        return np.asarray(diagonal(self.matrices["stiffness"][0]) + self.cancelled)
 
     @cached_property
     def mass_diagonal(self) -> Array:

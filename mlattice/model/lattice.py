@@ -7,12 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
+from mlattice.errors import Problem
 from mlattice.model.blocks import Blocks
 from mlattice.model.form import Form
 from mlattice.model.resolution import UNEVEN_MESH
 from mlattice.model.terms import CONSERVATIVE, TERMS, Kind, dissipative, hermitian, skew
 from mlattice.numerics.arrays import Array
-from mlattice.numerics.matrices import Matrix, dense, from_triplets, triplets
+from mlattice.numerics.matrices import Matrix, dense, from_triplets, magnitude, triplets
 from mlattice.numerics.tolerances import ROUNDOFF
 
 
@@ -79,6 +80,8 @@ class Element:
     """Whether its stiffness and damping belong to K in det(K − ω²M_eff), and not to M_eff."""
     grounded: bool = False
     """Whether it is a spring with one end on the ground."""
+    negative: Problem | None = None
+    """If its stiffness is not semi-definite: what to say of it, should the lattice be unstable."""
 
     @property
     def joins(self) -> bool:
@@ -173,6 +176,11 @@ class Lattice:
         """Whether some springs are odd. They can feed a wave, so frequencies may be complex."""
         return "odd" in self.kinds
 
+    @cached_property
+    def negative_springs(self) -> tuple[Problem, ...]:
+        """What to say of each. A lattice that has none is stable, and so is every piece of it."""
+        return tuple(dict.fromkeys(e.negative for e in self.elements if e.negative))
+
     @property
     def gyroscopic(self) -> bool:
         """Whether it has gyroscopic terms. They break reciprocity, but do no work."""
@@ -252,7 +260,15 @@ class Lattice:
                 for chosen in (home, *(others[block[others] == n] for n in range(1, len(numbers))))
             ]
         offsets = np.array(list(numbers), dtype=int).reshape(len(numbers), self.dimensions)
-        return Blocks(offsets, matrices)
+        return Blocks(offsets, matrices, self._cancelled())
+
+    def _cancelled(self) -> Array:
+        """The diagonal of |K| − K, over the negative springs."""
+        total = np.zeros(self.size)
+        for element in self.elements:
+            if element.negative and (own := element.matrices.get("stiffness")) is not None:
+                np.add.at(total, element.dofs, (magnitude(own) - own).diagonal())
+        return total
 
     @cached_property
     def microstructure(self) -> dict[Kind, Array]:

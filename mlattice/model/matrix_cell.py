@@ -119,20 +119,22 @@ def elements_of(
     """The masses and the springs as two elements. `split` parts each into inner and outer."""
     masses: dict[Kind, Matrix] = {"mass": matrices["mass"]}
     springs: dict[Kind, Matrix] = {
-        kind: matrix for kind, matrix in matrices.items() if kind != "mass"
+        kind: matrix for kind, matrix in matrices.items() if kind not in ("mass", "gyroscopic")
     }
     parts: list[tuple[set[str], dict[Kind, Matrix]]] = [
         ({Tag.MASS}, masses),
         ({Tag.STIFFNESS}, springs),
     ]
     if split:
-        micro = {kind: _inner_share(matrix, inner) for kind, matrix in matrices.items()}
+        micro = {kind: _inner_share(matrix, inner) for kind, matrix in (masses | springs).items()}
         parts = [
             ({Tag.MASS, Tag.INNER_MASS}, {kind: micro[kind] for kind in masses}),
             ({Tag.MASS, Tag.OUTER_MASS}, {kind: masses[kind] - micro[kind] for kind in masses}),
             ({Tag.STIFFNESS, Tag.INNER_STIFFNESS}, {kind: micro[kind] for kind in springs}),
             ({Tag.STIFFNESS}, {kind: springs[kind] - micro[kind] for kind in springs}),
         ]
+    if "gyroscopic" in matrices:
+        parts.append(({Tag.SPIN}, {"gyroscopic": matrices["gyroscopic"]}))
     return tuple(
         Element(frozenset(tags), dofs, offsets, {kind: stored(m) for kind, m in terms.items()})
         for tags, terms in parts
@@ -142,7 +144,7 @@ def elements_of(
 def _inner_share(matrix: Matrix, inner: Array) -> Matrix:
     """The matrix less its Schur complement on the outer DOFs.
 
-    Both parts are semi-definite, so either can be scaled and the cell stays stable.
+    If it is semi-definite, so are both parts: either can be scaled, and the cell stays stable.
     """
     matrix = dense(matrix)
     block = matrix[np.ix_(inner, inner)]

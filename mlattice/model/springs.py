@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mlattice.errors import Problem
 from mlattice.model.lattice import Element, Tag
 from mlattice.model.terms import Kind
 from mlattice.numerics.arrays import Array
@@ -21,13 +22,19 @@ class Spring:
     damping: Array | None = None
     inertance: Array | None = None
     loss_factor: float = 0.0
+    sideways: Array | None = None
+    """More stiffness, which is odd: a force across the bond for a stretch along it."""
+    bias: float = 0.0
+    """Its second end feels 1 + bias times the stiffness, and its first 1 − bias times."""
+    negative: Problem | None = None
+    """As of an `Element`."""
 
     def matrices(self) -> dict[Kind, Array]:
         """Its non-zero terms of the dynamic stiffness."""
         even = (self.stiffness + self.stiffness.T) / 2
         terms: dict[Kind, Array | None] = {
             "stiffness": even,
-            "odd": self.stiffness - even,
+            "odd": self.stiffness - even + (0.0 if self.sideways is None else self.sideways),
             "loss": self.loss_factor * even,
             "damping": self.damping,
             "mass": self.inertance,
@@ -51,6 +58,9 @@ def join(
         for kind, term in matrices.items():
             row = np.hstack([term, -term])
             matrices[kind] = np.vstack([row, -row])
+        if spring.bias and spring.stiffness.any():
+            row = spring.bias * np.hstack([-spring.stiffness, spring.stiffness])
+            matrices["odd"] = matrices.get("odd", 0.0) + np.vstack([row, row])
     return Element(
         frozenset(tags),
         np.array([*first, *(second or ())]),
@@ -58,6 +68,7 @@ def join(
         matrices,
         macro,
         grounded=second is None,
+        negative=spring.negative,
     )
 
 

@@ -19,7 +19,8 @@ class Term:
 
     power: int
     symmetric: bool = True
-    """Aᵀ = A. Else Aᵀ = −A, which breaks reciprocity: waves at q and −q differ."""
+    """Aᵀ = A. Else it breaks reciprocity: waves at q and −q differ. G is skew. K_odd is any
+    matrix: what an odd lattice's stiffness has beyond a semi-definite K."""
     hysteretic: bool = False
     """Whether it has the factor i, with the sign of the frequency."""
 

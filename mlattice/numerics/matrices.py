@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mlattice.numerics.arrays import Array
+from mlattice.numerics.arrays import Array, scaled, unit_scaling
 
 Matrix: TypeAlias = Any
 """A NumPy array, or a SciPy CSR array."""
@@ -19,6 +19,9 @@ DENSE_ROWS = 200
 
 DENSE_FILL = 0.25
 """With this share of its entries filled, a matrix gains little from sparse storage."""
+
+CANCELLED_DIAGONAL = 1e-6
+"""A diagonal entry below this share of its row and column says nothing of its DOF's size."""
 
 
 def from_triplets(rows: Array, columns: Array, values: Array, size: int) -> Matrix:
@@ -114,6 +117,22 @@ def has_nan(matrix: Matrix) -> bool:
 def submatrix(matrix: Matrix, rows: Array | Sequence[int]) -> Matrix:
     """These rows, and the same columns, in this order."""
     return stored(matrix[rows][:, rows])
+
+
+def magnitude(matrix: Matrix) -> Matrix:
+    """|A| = √(AᵀA), which is semi-definite and has the null vectors of A.
+
+    Of a symmetric matrix it has the eigenvalues without their signs. The root is taken with the
+    diagonal scaled to ±1, so that the DOFs' units do not matter.
+    """
+    whole, filled = np.zeros(matrix.shape), filled_rows(abs(matrix) + abs(matrix.T))
+    block = dense(matrix)[np.ix_(filled, filled)]
+    sizes, sums = np.abs(block.diagonal()), np.abs(block).sum(axis=0) + np.abs(block).sum(axis=1)
+    scale = unit_scaling(np.where(sizes > CANCELLED_DIAGONAL * sums, sizes, sums))
+    _, singular, rows = np.linalg.svd(scaled(block, scale), hermitian=(block == block.T).all())
+    root = scaled(rows.T * singular @ rows, 1 / scale)
+    whole[np.ix_(filled, filled)] = (root + root.T) / 2
+    return stored(whole)
 
 
 def _suits_dense(size: int, entries: int) -> bool:

@@ -37,6 +37,8 @@ class Needs:
     """No odd springs, so that the undamped frequencies are real and can be counted."""
     piece: bool = False
     """A [finite] table, if the cell repeats."""
+    stable_piece: bool = False
+    """It solves the piece, or one cell cut free if there is no [finite]. `piece` implies it."""
     one_dimension: bool = False
     regular: bool = True
     """No motion with neither mass nor stiffness, not even in a lone export such as a lumped

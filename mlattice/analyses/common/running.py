@@ -10,6 +10,7 @@ from mlattice.analyses.common.analysis import Needs
 from mlattice.config.design import Design
 from mlattice.config.problems import Key, fault
 from mlattice.config.solvable import require_solvable
+from mlattice.config.stable import piece_instability
 from mlattice.errors import InputError, Problem, SelfCheckError
 from mlattice.model.lattice import Lattice
 from mlattice.numerics.dense_eigen import Unstable
@@ -49,7 +50,7 @@ def unmet_need(design: Design, command: str, needs: Needs) -> InputError | None:
     if needs.piece and lattice.dimensions and design.compiled.piece is None:
         cause = f"is missing, and `{command}` needs a finite piece"
         return fault(("finite",), cause, "add [finite] with cells = ...")
-    return None
+    return piece_instability(design.piece) if needs.piece or needs.stable_piece else None
 
 
 @contextmanager

@@ -25,5 +25,5 @@ ANALYSIS = Analysis(
     "Natural frequencies and shapes of a finite piece or a lone cell.",
     ModesTable,
     flags=(Flag("--lowest", "Find the lowest N modes only.", int, "N"), RANGE),
-    needs=Needs(no_odd=True, regular=False),
+    needs=Needs(no_odd=True, stable_piece=True, regular=False),
 )

@@ -85,5 +85,8 @@ def _require_digits(lattice: Lattice) -> None:
             diagonal_matrix(masses), range(lattice.size), lattice.dimensions, inner=False
         )
         springs = [e for e in lattice.elements if "stiffness" in e.matrices]
-        springs = [replace(e, matrices={"stiffness": e.matrices["stiffness"]}) for e in springs]
+        springs = [
+            replace(e, matrices={"stiffness": e.matrices["stiffness"]}, negative=None)
+            for e in springs
+        ]
         require_solvable(replace(lattice, elements=(*springs, lent), pattern=(1.0,)))

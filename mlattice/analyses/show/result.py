@@ -8,7 +8,8 @@ import numpy as np
 from mlattice.analyses.common.result import DesignResult, Place
 from mlattice.analyses.show.materials import MaterialEntry, materials_listing
 from mlattice.analyses.show.sharing import SharedPart
-from mlattice.numerics.arrays import Array
+from mlattice.model.lattice import Lattice
+from mlattice.numerics.arrays import Array, diagonal
 from mlattice.report.console import Listing, facts, shown
 from mlattice.report.serial import Columns, optional, unlisted
 
@@ -112,7 +113,7 @@ class Model(DesignResult):
             "node": [dof.node for dof in lattice.dofs],
             "inner": lattice.inner.astype(int),
             "mass (mass)": lattice.blocks.mass_diagonal[: lattice.size],
-            "stiffness (force/length)": lattice.blocks.stiffness_diagonal[: lattice.size],
+            "stiffness (force/length)": _own_stiffness(lattice)[: lattice.size],
         }
         if lattice.assembled and lattice.positions.size:
             # Each DOF is listed at the row that gives it its number.
@@ -147,3 +148,11 @@ class Model(DesignResult):
             draw_matrices(figure, lattice)
         else:
             draw_network(figure, lattice, self.unjoined_nodes)
+
+
+def _own_stiffness(lattice: Lattice) -> Array:
+    """K_ii, with the signs and the odd parts of its springs."""
+    terms = lattice.blocks.matrices
+    return np.asarray(
+        sum(diagonal(terms[kind][0]) for kind in ("stiffness", "odd") if kind in terms)
+    )

@@ -6,6 +6,7 @@ NaN stands for a number whose fault is already noted, and passes.
 import numpy as np
 
 from mlattice.config.problems import Key, fault, plural
+from mlattice.errors import InputError, Problem
 from mlattice.numerics.arrays import Array, diagonal, scaled, unit_scaling
 from mlattice.numerics.inertia import is_definite
 from mlattice.numerics.matrices import (
@@ -68,12 +69,32 @@ def symmetric(
     if odd:
         return matrix
     row, column = rows[uneven[0]], columns[uneven[0]]
+    fix = "correct the likely typo" + ("" if odd is None else ", or say odd = true if it is meant")
+    if key == ("cell", "damping"):
+        fix = "give its skew part, (C − Cᵀ)/2, as cell.gyroscopic, or correct it if it is a typo"
+    elif key[-1] == "damping":
+        fix += "; a skew term is gyroscopic: give a node a spin, or matrices the key gyroscopic"
     raise fault(
         key,
         f"is not symmetric: row {row + 1}, column {column + 1} is {matrix[row, column]:.10g}, "
         f"but row {column + 1}, column {row + 1} is {matrix[column, row]:.10g}",
-        "correct the likely typo" + ("" if odd is None else ", or say odd = true if it is meant"),
+        fix,
     )
+
+
+def skew(matrix: Matrix, key: Key, errors: Matrix) -> Matrix:
+    """The skew part of a matrix that has no other, but for the `errors` of its entries."""
+    rows, columns, sums = triplets(matrix + matrix.T)
+    allowed = 2 * entries_at(errors + errors.T, rows, columns)
+    # An entry that should cancel to zero is left with the round-off of those beside it.
+    sizes = np.sqrt(abs(matrix).sum(axis=1))
+    for at in np.flatnonzero(np.abs(sums) > allowed + ASYMMETRY * sizes[rows] * sizes[columns])[:1]:
+        row, column = rows[at], columns[at]
+        cause = f"is not skew: row {row + 1}, column {column + 1} is {matrix[row, column]:.10g}"
+        if row != column:
+            cause += f", and row {column + 1}, column {row + 1} is {matrix[column, row]:.10g}"
+        raise fault(key, cause, "give G with Gᵀ = −G; a symmetric part belongs in cell.damping")
+    return (matrix - matrix.T) / 2
 
 
 def require_semidefinite(matrix: Matrix, key: Key, noun: str, errors: Matrix | None = None) -> None:
@@ -106,6 +127,15 @@ def require_semidefinite(matrix: Matrix, key: Key, noun: str, errors: Matrix | N
             stated = f", or say digits = {digits}" if key[:-1] == ("cell",) else ""
             fix = f"if rounding is the cause, give more digits{stated}"
         raise fault(key, cause, fix)
+
+
+def negative_stiffness(matrix: Matrix, key: Key) -> Problem | None:
+    """What to say of a stiffness that is not semi-definite. The lattice may yet hold it."""
+    try:
+        require_semidefinite(matrix, key, "stiffness")
+    except InputError as error:
+        return error.problems[0]
+    return None
 
 
 def _negative_motion(

@@ -47,6 +47,14 @@ def build_mass_in_mass(
         with problems.gather():
             links = build_chain(chain, size, size * (count + 1), twist=twist)
     if problems:
+        # Micro springs cannot hold a negative bond, so that is known without the lattice.
+        tables = [*cell.spring, *([chain.spring] if chain else [])]
+        if (
+            links
+            and links.spring.negative
+            and not any(t.odd or t.sideways or t.bias for t in tables)
+        ):
+            problems.append(links.spring.negative)
         return None
     springs = [spring for spring in springs for _ in range(needed // given)]
     return Built(mass_in_mass(_masses(cell.outer), inner, springs, cell.layout, links))

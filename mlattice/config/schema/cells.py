@@ -30,6 +30,10 @@ class SpringTable(Table):
     inertance: Rows | None = Field(None, description="A number, a diagonal or a matrix")
     loss_factor: NonNegative = Field(0.0, description="The stiffness becomes k(1 + i·loss_factor)")
     odd: bool = Field(False, description="Allow a matrix that is not symmetric")
+    sideways: Number = Field(0.0, description="Odd: the force across the bond for a unit stretch")
+    bias: Number = Field(
+        0.0, description="Odd: its far end feels k(1 + bias), its near k(1 - bias)"
+    )
 
 
 class ChiralSpring(SpringTable):
@@ -88,7 +92,7 @@ DIRECTIONS: tuple[str, ...] = get_args(DirectionName)
 Direction = Annotated[DirectionName, choice(*DIRECTIONS)]
 
 
-MATRIX_KEYS = ("stiffness", "mass", "damping")
+MATRIX_KEYS = ("stiffness", "mass", "damping", "gyroscopic")
 
 
 class MatricesCell(Table):
@@ -100,6 +104,7 @@ class MatricesCell(Table):
     stiffness: MatrixValue
     mass: MatrixValue | None = None
     damping: MatrixValue | None = None
+    gyroscopic: MatrixValue | None = Field(None, description="The skew G of M ü + G u̇ + K u = f")
     loss_factor: NonNegative = 0.0
     odd: bool = Field(False, description="Allow a stiffness that is not symmetric")
     vectors: list[list[Number]] | None = Field(

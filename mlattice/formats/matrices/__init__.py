@@ -23,15 +23,16 @@ def read_matrix(
     name: str | None = None,
     max_size: int = MOST_ROWS,
     mirror: bool = True,
+    skew: bool = False,
     data: bytes | None = None,
 ) -> MatrixFile:
     """Read one square matrix of at most `max_size` rows. The content tells the format.
 
     `name` picks a matrix from a DMIG, .npz or .mat file. Without `mirror`, a lone triangle is
-    mirrored only if the file declares it symmetric. `data` is the content of a file that
-    is not on disk. Any fault raises InputError.
+    mirrored only if the file declares it symmetric. With `skew`, its image has the other sign.
+    `data` is the content of a file that is not on disk. Any fault raises InputError.
     """
-    source = DataFile(path, max_size, name, mirror)
+    source = DataFile(path, max_size, name, mirror, skew)
     if data is not None:
         return _read(source, data)
     return with_ansys_labels(source, _read(source, source.content()))

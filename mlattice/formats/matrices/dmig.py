@@ -68,6 +68,7 @@ def has_dmig(text: str) -> bool:
 
 def read_dmig(source: DataFile, text: str) -> MatrixFile:
     deck, entries, name, form, notes = _chosen_matrix(source, text)
+    source.refuse_symmetric(form == "symmetric")
     matrix = from_labelled(deck, entries, f"Nastran DMIG {name}", symmetric=form == "symmetric")
     return replace(matrix, notes=(*matrix.notes, *notes))
 
@@ -130,7 +131,7 @@ def _entries(
 ) -> tuple[_Deck, Entries]:
     is_complex = _integer(header, _TYPE, blank=0) > 2
     files = tuple(dict.fromkeys(line.source for card in cards for line in card.lines))
-    deck = _Deck(source.path, source.max_size, source.name, source.mirror, files)
+    deck = _Deck(source.path, source.max_size, source.name, source.mirror, source.skew, files)
 
     def in_bulk(card: Card) -> Listing | None:
         """Imaginary parts in a real matrix are a fault, which has to be found card by card."""

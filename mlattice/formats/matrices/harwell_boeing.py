@@ -152,8 +152,9 @@ def read_harwell_boeing(source: DataFile, text: str, header: re.Match[str]) -> M
     line = text.count("\n", 0, header.start("type")) + 1
     kind = header["type"].upper()
     for position, letters, cause, fix in _REFUSED:
-        if kind[position] in letters:
+        if kind[position] in letters and not (source.skew and letters == "Z"):
             raise source.error(f"this Harwell-Boeing file of type {kind} {cause}", fix, line)
+    source.refuse_symmetric(kind[1] in "SH", line)
     rows, columns, count = map(int, header["sizes"].split()[:3])
     size = source.check_shape((rows, columns), line)
     format_line = text.count("\n", 0, header.start("formats")) + 1
@@ -169,7 +170,7 @@ def read_harwell_boeing(source: DataFile, text: str, header: re.Match[str]) -> M
         raise source.error(*HERMITIAN, line)
     column_of = expand_pointers(source, pointers - 1, count, pointer_lines[0])
     entries = Entries(indices, column_of + 1, numbers.complete, numbers.digits, lines, base=1)
-    return from_entries(source, entries, size, "Harwell-Boeing", symmetric=kind[1] in "SH")
+    return from_entries(source, entries, size, "Harwell-Boeing", symmetric=kind[1] in "SHZ")
 
 
 def _formats(source: DataFile, text: str, line: int) -> list[Records]:

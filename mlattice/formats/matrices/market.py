@@ -22,7 +22,10 @@ BANNER = re.compile(r'^[ \t"]*%+ ?MatrixMarket(?=\W+(?:matrix|vector)\b)(.*)', r
 
 _REFUSED = {
     "pattern": ("says where the entries are, but not their values", "export it as `real`"),
-    "skew-symmetric": ("is skew-symmetric", "export a symmetric stiffness or mass matrix"),
+    "skew-symmetric": (
+        "is skew-symmetric",
+        "export a symmetric stiffness or mass matrix, or give it as cell.gyroscopic",
+    ),
     "vector": ("is a vector", "export a square matrix"),
 }
 
@@ -75,16 +78,20 @@ def _read_body(
 def from_columns(
     source: DataFile, grid: Grid, size: int, size_line: int, storage: Storage
 ) -> MatrixFile:
-    """The array form: column after column, from the diagonal down if it is symmetric."""
+    """The array form: column after column, from the diagonal down if it is symmetric.
+
+    A skew one starts below the diagonal.
+    """
     numbers = grid.numbers
     if storage.complex:
         pairs = grid.rectangle(source, 2)
         numbers = pairs[:, 0].with_imaginary(pairs[:, 1])
     values, symmetric = numbers.complete, storage.symmetric
-    check_count(source, size * (size + 1) // 2 if symmetric else size**2, len(values), size_line)
+    triangle = size * (size - 1 if source.skew else size + 1) // 2
+    check_count(source, triangle if symmetric else size**2, len(values), size_line)
     if symmetric:
         transposed = np.zeros((size, size), values.dtype)
-        transposed[np.tri(size, dtype=bool).T] = values
+        transposed[np.tri(size, k=-source.skew, dtype=bool).T] = values
     else:
         transposed = values.reshape(size, size)
     matrix = from_square(source, transposed.T, numbers.digits, FORMAT, symmetric=symmetric)
@@ -111,7 +118,7 @@ def _read_banner(source: DataFile, banner: re.Match[str], line: int) -> tuple[bo
     """Whether the file is in coordinate form, and how it stores its entries."""
     words = re.findall(r"[a-z-]+", banner[1].lower())
     for word in words:
-        if word in _REFUSED:
+        if word in _REFUSED and not (source.skew and word == "skew-symmetric"):
             cause, fix = _REFUSED[word]
             raise source.error(f"this `{word}` Matrix Market file {cause}", fix, line)
     match words:
@@ -119,9 +126,10 @@ def _read_banner(source: DataFile, banner: re.Match[str], line: int) -> tuple[bo
             "matrix",
             "coordinate" | "array" as form,
             "real" | "double" | "integer" | "unsigned-integer" | "complex" as kind,
-            "general" | "symmetric" | "hermitian" as symmetry,
+            "general" | "symmetric" | "skew-symmetric" | "hermitian" as symmetry,
             *_,
         ]:
+            source.refuse_symmetric(symmetry in ("symmetric", "hermitian"), line)
             storage = Storage(symmetry != "general", kind == "complex", symmetry == "hermitian")
             return form == "coordinate", storage
     raise source.error(

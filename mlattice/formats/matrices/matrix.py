@@ -83,8 +83,9 @@ def from_square(
     mirrored = lone and (symmetric or source.mirror)
     if lone and not symmetric:
         done = "mirrored" if mirrored else "taken as written, since the stiffness is odd"
+        done += ", with the opposite sign" * source.skew
         notes.append(f"Only one triangle of {source.title} is filled. It is {done}.")
-    values = stored(_mirrored(values) if mirrored else values, tidy=True)
+    values = stored(_mirrored(values, -1 if source.skew else 1) if mirrored else values, tidy=True)
     return MatrixFile(values, None, True, digits, mirrored, format, notes=tuple(notes))
 
 
@@ -97,7 +98,7 @@ def _is_triangle(values: Matrix) -> bool:
     return bool((first < rows).any() != (last > rows).any())
 
 
-def _mirrored(triangle: Matrix) -> Matrix:
+def _mirrored(triangle: Matrix, sign: int) -> Matrix:
     if isinstance(triangle, np.ndarray):
         image = triangle.T.copy()
         np.fill_diagonal(image, 0)
@@ -105,7 +106,7 @@ def _mirrored(triangle: Matrix) -> Matrix:
         image = triangle.T.tocsr()
         rows = np.repeat(np.arange(image.shape[0], dtype=np.int32), np.diff(image.indptr))
         image.data[image.indices == rows] = 0
-    return triangle + image
+    return triangle + image if sign > 0 else triangle - image
 
 
 def from_entries(
@@ -129,14 +130,18 @@ def from_entries(
     scattered = symmetric and (rows < columns).any() and (rows > columns).any()
     copied = np.flatnonzero(~has_mirror(rows, columns, size)) if scattered else np.zeros(0, int)
 
-    def assembled(listed: Array) -> Matrix:
+    def assembled(listed: Array, sign: int = 1) -> Matrix:
         if not len(copied):
             return from_triplets(rows, columns, listed, size)
         both = np.r_[rows, columns[copied]], np.r_[columns, rows[copied]]
-        return from_triplets(*both, np.r_[listed, listed[copied]], size)
+        return from_triplets(*both, np.r_[listed, sign * listed[copied]], size)
 
     matrix = from_square(
-        source, assembled(entries.values), entries.digits, format, symmetric=symmetric
+        source,
+        assembled(entries.values, -1 if source.skew else 1),
+        entries.digits,
+        format,
+        symmetric=symmetric,
     )
     if entries.field_digits is not None:
         held = assembled(entries.field_digits)

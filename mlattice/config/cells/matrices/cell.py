@@ -23,10 +23,12 @@ from mlattice.config.files import Files
 from mlattice.config.problems import Key, Problems, fault, plural
 from mlattice.config.schema.cells import MATRIX_KEYS, MOST_MATRIX_ROWS, ChainTable, MatricesCell
 from mlattice.errors import InputError
+from mlattice.model.lattice import Lattice
 from mlattice.model.matrix_cell import MOST_SPLIT, Pairing, element_period, matrix_cell
-from mlattice.numerics.arrays import Array
-from mlattice.numerics.matrices import submatrix, zero_matrix
-from mlattice.numerics.tolerances import ROUNDOFF
+from mlattice.numerics.arrays import Array, diagonal, scaled, unit_scaling
+from mlattice.numerics.matrices import dense, submatrix, zero_matrix
+from mlattice.numerics.tolerances import MASSLESS, ROUNDOFF, SPLIT_ROOT
+from mlattice.solve.bloch.spectrum import MOST_DENSE
 from mlattice.solve.rounding import relative_rounding
 
 
@@ -192,6 +194,14 @@ def _assemble(
         if chain is not None:
             links = build_chain(chain, len(outer), len(order), twist=False, most=MOST_MATRIX_ROWS)
         lattice = matrix_cell(terms.matrices, dofs, links, split=split)
+    if negative := given["stiffness"].negative:
+        marked = (
+            replace(e, negative=negative) if e.joins and not e.macro else e
+            for e in lattice.elements
+        )
+        lattice = replace(lattice, elements=tuple(marked))
+    if lattice.gyroscopic:
+        _require_gyroscopes_solvable(lattice)
     precision = max(_precision(matrix) for matrix in given.values())
     roundoff = max(terms.roundoff, EXPORT_ROUNDOFF if precision else ROUNDOFF)
     numbering = Numbering(
@@ -213,6 +223,24 @@ def _assemble(
         numbering,
         terms.unsure,
     )
+
+
+def _require_gyroscopes_solvable(lattice: Lattice) -> None:
+    """Gyroscopic modes are found densely, in the basis of the modes with mass."""
+    key, size = ("cell", "gyroscopic"), lattice.size * len(lattice.pattern)
+    if size > MOST_DENSE:
+        cause = f"is of a period of {size:,} DOFs, and the limit with gyroscopes is {MOST_DENSE:,}"
+        raise fault(key, cause, "use a coarser mesh, or reduce the model first")
+    spin, mass = (dense(lattice.cut_free(kind)) for kind in ("gyroscopic", "mass"))
+    scale = unit_scaling(diagonal(mass))
+    masses, motions = np.linalg.eigh(scaled(mass, scale))
+    massless, spin = motions[:, masses < MASSLESS], scaled(spin, scale)
+    # Each row is judged beside its own entries, since a DOF with no mass has no scale.
+    acted_on = np.abs(spin @ massless) > SPLIT_ROOT * np.abs(spin).sum(axis=1, keepdims=True)
+    for motion in massless.T[acted_on.any(axis=0)][:1]:
+        name = lattice.dofs[lattice.cut_free_dofs[np.abs(motion).argmax()]].name
+        cause = f"acts on a motion with no mass, mainly of DOF {name}"
+        raise fault(key, cause, "give it a mass, or a rotary inertia")
 
 
 def _precision(matrix: Given) -> float:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlattice.config.cells.checks import require_semidefinite, symmetric
+from mlattice.config.cells.checks import require_semidefinite, skew, symmetric
 from mlattice.config.cells.matrices.constraints import FoundConstraints, find_constraints
 from mlattice.config.cells.matrices.elimination import Elimination, eliminate
 from mlattice.config.cells.matrices.given import Given, key_of
@@ -19,6 +19,7 @@ from mlattice.errors import InputError
 from mlattice.model.matrix_cell import Pairing
 from mlattice.numerics.arrays import Array, diagonal
 from mlattice.numerics.matrices import (
+    Matrix,
     filled_rows,
     has_nan,
     zero_matrix,
@@ -27,6 +28,9 @@ from mlattice.numerics.tolerances import EPS
 
 EXPORT_ROUNDOFF = 3e-14
 """What a finite-element program's own arithmetic leaves in a matrix of full precision."""
+
+MOST_NEGATIVE = 2000
+"""Rows of a stiffness that is not semi-definite. Its magnitude takes a dense solve."""
 
 FEWEST_LEFT = 3
 """Digits that must be left of a stiffness once a penalty is taken off it."""
@@ -58,7 +62,8 @@ def constrained(
     fixed[picked.get("fixed", [])] = True
     found = FoundConstraints.nothing(size)
     if cell.find_constraints and not has_nan(stiffness.values):
-        damped = filled_rows(given["damping"].values) if "damping" in given else False
+        moving = [filled_rows(given[k].values) for k in ("damping", "gyroscopic") if k in given]
+        damped = np.any(moving, axis=0)
         mass = given["mass"].values if "mass" in given else zero_matrix(size)
         coupled = (outer & chained) | damped
         found = find_constraints(stiffness.values, mass, coupled, from_file=stiffness.from_file)
@@ -123,7 +128,22 @@ def checked(name: str, matrix: Given, *, odd: bool) -> Given:
     """The matrix, symmetric and semi-definite to within its rounding.
 
     Exact data cannot fail that by a hair. So an export that does has shown that it is rounded.
+    A stiffness that fails all the same is marked, since the lattice may hold it.
     """
+    try:
+        return _allowing_for_rounding(name, matrix, odd)
+    except InputError as error:
+        if name != "stiffness":
+            raise
+        [problem] = error.problems
+    values = symmetric(matrix.values, key_of(name), errors=_errors(matrix), odd=odd)
+    if matrix.size > MOST_NEGATIVE:
+        limit = f"a cell of over {MOST_NEGATIVE:,} DOFs must be stable by itself"
+        raise InputError(replace(problem, cause=f"{problem.cause}; {limit}"))
+    return replace(matrix, values=values, negative=problem)
+
+
+def _allowing_for_rounding(name: str, matrix: Given, odd: bool) -> Given:
     try:
         return _checked(name, matrix, odd)
     except InputError:
@@ -132,10 +152,15 @@ def checked(name: str, matrix: Given, *, odd: bool) -> Given:
     return _checked(name, replace(matrix, rounding=matrix.rounding.confirmed()), odd)
 
 
+def _errors(matrix: Given) -> Matrix:
+    errors = EXPORT_ROUNDOFF * matrix.from_file * abs(matrix.values)
+    return errors + matrix.rounded.worst if matrix.rounded else errors
+
+
 def _checked(name: str, matrix: Given, odd: bool) -> Given:
-    key, errors = key_of(name), EXPORT_ROUNDOFF * matrix.from_file * abs(matrix.values)
-    if matrix.rounded:
-        errors = errors + matrix.rounded.worst
+    key, errors = key_of(name), _errors(matrix)
+    if name == "gyroscopic":
+        return replace(matrix, values=skew(matrix.values, key, errors))
     if name != "loss":
         values = symmetric(
             matrix.values, key, errors=errors, odd=odd if name == "stiffness" else None

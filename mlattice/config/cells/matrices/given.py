@@ -17,6 +17,7 @@ from mlattice.config.cells.matrices.precision import (
 from mlattice.config.files import Files
 from mlattice.config.problems import Key, fault
 from mlattice.config.schema.cells import MOST_MATRIX_ROWS, MatricesCell, MatrixTable
+from mlattice.errors import Problem
 from mlattice.formats.matrices.matrix import Labels
 from mlattice.numerics.matrices import Matrix, from_triplets, has_nan, stored, triplets
 
@@ -36,6 +37,8 @@ class Given:
     notes: tuple[str, ...] = ()
     mirrored: bool = False
     """Whether a lone triangle was mirrored, though its file did not declare it symmetric."""
+    negative: Problem | None = None
+    """Of a stiffness that is not semi-definite: what to say, should the lattice be unstable."""
 
     @property
     def size(self) -> int:
@@ -74,7 +77,9 @@ def read_given(cell: MatricesCell, name: str, files: Files) -> dict[str, Given]:
         values = stored(square(table.rows, key))
         return {name: Given(values, rounding(values, None, None))}
     odd = cell.odd and name == "stiffness"
-    found = files.matrix(str(table.file), table.name, MOST_MATRIX_ROWS, mirror=not odd)
+    found = files.matrix(
+        str(table.file), table.name, MOST_MATRIX_ROWS, mirror=not odd, skew=name == "gyroscopic"
+    )
     if abs(found.values).max() > LARGEST_ENTRY:
         raise fault(
             key, f"has an entry beyond the limit of ±{LARGEST_ENTRY:g}", "export it in larger units"

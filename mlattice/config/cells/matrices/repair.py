@@ -27,6 +27,11 @@ COARSE_MASS = 0.005
 AMPLE_DIGITS = 12
 """With so many, and the translations in balance, the other rigid modes are within round-off."""
 
+NEGATIVE_NOTE = (
+    "Cut free, the cell has a motion of negative stiffness, which is taken as meant. "
+    "If rounding is the cause, give more digits, or say how many there are with cell.digits."
+)
+
 
 @dataclass(frozen=True)
 class Geometry:
@@ -74,12 +79,15 @@ def unrounded_terms(given: dict[str, Given], cell: MatricesCell, geometry: Geome
             "Some masses are rounded to two digits or fewer, and the modes that move them are no "
             "better. Export with an exponent, as in %.15e."
         )
+    if even.negative and count_entries(whole - even.values):
+        terms = replace(terms, notes=[n for n in terms.notes if n != NEGATIVE_NOTE])
     nothing = zero_matrix(even.size)
     loss = cell.loss_factor * terms.matrices["stiffness"] if cell.loss_factor else nothing
     extra: dict[Kind, Matrix] = {
         "odd": whole - even.values if cell.odd else nothing,
         "loss": terms.matrices.pop("loss") + loss if "loss" in given else loss,
         "damping": given["damping"].values if "damping" in given else nothing,
+        "gyroscopic": given["gyroscopic"].values if "gyroscopic" in given else nothing,
     }
     terms.matrices.update({kind: matrix for kind, matrix in extra.items() if count_entries(matrix)})
     return terms
@@ -91,6 +99,8 @@ def _with_exact_rigid_modes(
     matrices: dict[Kind, Matrix] = {"stiffness": stiffness.values, "mass": mass}
     matrices |= {} if loss is None else {"loss": loss.values}
     rounding = stiffness.rounding
+    if stiffness.negative:
+        return _of_negative_cell(stiffness, matrices)
     if not (
         rounding and rounding.evidence and rounding.digits <= MOST_DIGITS and count_entries(mass)
     ):
@@ -117,6 +127,17 @@ def _with_exact_rigid_modes(
     turns = geometry.pairing.offsets.shape[1] < max(2, geometry.translations.shape[1])
     leftover = low.leftover if sparse else 0.0
     return Terms(matrices, [note], low.unsure, leftover if turns else 0.0, leftover)
+
+
+def _of_negative_cell(stiffness: Given, matrices: dict[Kind, Matrix]) -> Terms:
+    """Its rigid modes are not its lowest. So what rounding leaves in them counts as round-off."""
+    notes = [NEGATIVE_NOTE]
+    if (rounding := stiffness.rounded) is None or not count_entries(matrices["mass"]):
+        return Terms(matrices, notes)
+    nothing = np.zeros((stiffness.size, 0))
+    low = undo.LowModes(abs(stiffness.values), nothing, nothing, 0)
+    low = undo.with_gross_noise(low, matrices["mass"], rounding.worst)
+    return Terms(matrices, notes, low.unsure, low.leftover)
 
 
 def _sparse_low_modes(

@@ -8,6 +8,7 @@ from mlattice.config.cells.network.parts import Parts
 from mlattice.config.problems import brief, fault, plural
 from mlattice.config.schema.cells import MOST_DOFS
 from mlattice.config.solvable import require_solvable
+from mlattice.config.stable import judged
 from mlattice.errors import InputError
 from mlattice.memory import require_memory
 from mlattice.model.beams.beam import Split, clamped_bound
@@ -65,6 +66,7 @@ def _trial(cell: Structure, parts: Parts, omega2: float) -> Lattice | None:
     """The lattice that resolves this ω². None if it has no frequencies: analyses say why."""
     lattice, _ = _lattice(cell, parts, [b.split_for(omega2) for b in cell.beams], most=TRIAL_DOFS)
     try:
+        lattice = judged(lattice)
         require_solvable(lattice)
     except InputError:
         return None

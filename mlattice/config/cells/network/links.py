@@ -1,20 +1,22 @@
 """A network's springs and rigid bars from their tables."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mlattice.config.cells.network.nodes import Bond, Directions
-from mlattice.config.cells.springs import finish_spring, require_stable
+from mlattice.config.cells.springs import finish_spring, negative_entry
 from mlattice.config.problems import Key, fault
 from mlattice.config.schema.network import NetworkSpring
 from mlattice.model.network import AXES, ROTATIONS, Link
-from mlattice.model.springs import Spring
 from mlattice.numerics.arrays import Array
 
 
 def build_link(table: NetworkSpring, key: Key, bond: Bond, directions: Directions) -> Link:
     ways = directions.meant_by(table.matrix, table.damping, table.inertance)
     along, across = _projectors(table, key, bond.span, ways)
-    require_stable(key, k=table.k, shear=table.shear)
+    if table.bias and bond.target is None:
+        raise fault((*key, "bias"), "needs two ends that move", "remove it, or join two nodes")
     given = table.k is not None or table.shear is not None or table.rigid
     stiffness = (table.k or 0.0) * along + (table.shear or 0.0) * across if given else None
     rigid = _held_directions(table, key, directions.padded(along)) if table.rigid else None
@@ -23,8 +25,31 @@ def build_link(table: NetworkSpring, key: Key, bond: Bond, directions: Direction
         None if term is None else directions.padded(term)
         for term in (spring.damping, spring.inertance)
     )
-    spring = Spring(directions.padded(spring.stiffness), damping, inertance, spring.loss_factor)
+    spring = replace(
+        spring,
+        stiffness=directions.padded(spring.stiffness),
+        damping=damping,
+        inertance=inertance,
+        sideways=directions.padded(_sideways(table, key, bond.span, ways))
+        if table.sideways
+        else None,
+        negative=spring.negative or negative_entry(key, k=table.k, shear=table.shear),
+    )
     return Link(str(table.name), bond.source, bond.target, bond.offset, spring, rigid)
+
+
+def _sideways(table: NetworkSpring, key: Key, bond: Array, directions: tuple[str, ...]) -> Array:
+    """k° t nᵀ, for the bond's axis n and t = z × n, which is n turned anticlockwise."""
+    bond = bond if table.direction is None else np.array(table.direction)
+    x, y, z = np.pad(bond, (0, 3 - len(bond))).tolist()
+    if not {"x", "y"} <= set(directions) or abs(z) > 0 or x == y == 0:
+        cause = "needs a bond with a direction in the x-y plane, between nodes that move in x and y"
+        raise fault((*key, "sideways"), cause, "give such a direction, or a matrix with odd = true")
+    along, across = (
+        np.array([parts.get(way, 0.0) for way in directions])
+        for parts in ({"x": x, "y": y}, {"x": -y, "y": x})
+    )
+    return np.asarray(table.sideways * np.outer(across, along) / (x * x + y * y))
 
 
 def _held_directions(table: NetworkSpring, key: Key, along: Array) -> Array:
