@@ -32,6 +32,9 @@ class GapBranch:
     side: str
     """The name of a side, or "inside"."""
     cell: Place
+    q: Place
+    frequency: float
+    """The mean cell, the wavevector and the frequency of its wave that is bound most tightly."""
     direction: str | None
     """Along the ribbon's vector: "forward", "backward", "both" or "none". None in a slab."""
     net: int | None
@@ -100,8 +103,10 @@ def bulk_gaps(design: Design, bulk: Bulk, own: Gaps) -> tuple[list[BulkGap], lis
             GapBranch(
                 unit.value(each.lo),
                 unit.value(each.hi),
-                each.side,
-                place([round(cell, CELL_DECIMALS) for cell in each.cells]),
+                each.tightest.side,
+                place([round(cell, CELL_DECIMALS) for cell in each.tightest.cells]),
+                place(each.tightest.q),
+                unit.value(each.tightest.omega2),
                 each.direction,
                 each.net,
             )

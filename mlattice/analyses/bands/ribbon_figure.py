@@ -27,6 +27,12 @@ BOTH_SIDES = 1.3, 1.45
 """The same for a wave that is more spread than an even one. It runs along both sides at once, as
 it does where they are alike."""
 
+SAME_LINE = 1e-4
+"""Frequencies this close, relatively, are one line in the figure."""
+
+FEW_SAMPLES = 8
+"""Branches that only cross are at both sides at no more samples. They need no legend."""
+
 MANY_CURVES = 150
 """More are drawn thinner, so that they do not fill the bulk's bands."""
 
@@ -46,12 +52,18 @@ def plot_places(
     )
     bound = np.interp(spreads / across.even_spread, (BOUND, SPREAD_OUT), (1, 0))
     twin = np.interp(spreads / across.even_spread, BOTH_SIDES, (0, 1))
+    # Two waves at like sides may also come apart, and then one line would hide the other.
+    level = np.isclose(diagram.frequencies[:, 1:], diagram.frequencies[:, :-1], SAME_LINE, 0)
+    pair = level & (bound[:, 1:] * bound[:, :-1] == 1) & (abs(np.diff(cells)) > across.count / 2)
+    paired = np.pad(pair, ((0, 0), (1, 0))) | np.pad(pair, ((0, 0), (0, 1)))
+    if across.sides:
+        bound[paired], twin[paired] = 0, 1
     colours = bound[..., None] * scale.to_rgba(cells) + np.multiply.outer(twin, to_rgba(INK))
     colours += np.multiply.outer(1 - bound - twin, to_rgba(GREY))
     thin = 0.6 * min(1.0, MANY_CURVES / cells.shape[1])
     plot_painted(axes, diagram, colours.clip(0, 1), thin + (1.8 - thin) * (bound + twin))
     axes.plot([], [], color=GREY, lw=0.6, label="wave that fills the width")
-    if (twin == 1).any():
+    if (twin == 1).sum() > FEW_SAMPLES:
         axes.plot([], [], color=INK, lw=1.8, label="at both sides")
     bar = figure.colorbar(scale, ax=axes, fraction=0.05, aspect=30)
     bar.locator = MaxNLocator(6, integer=True)

@@ -106,7 +106,9 @@ def bands(
         growth = fastest_growth(spectrum, np.vstack([views.samples.q, asked]))
         at_points = bands_at(exact, asked, unit)
         wanted = table.shapes or table.animate
-        waves, shape_notes = wave_shapes(views, exact, at_points) if wanted else (None, [])
+        waves, shape_notes = (
+            wave_shapes(views, exact, at_points, of_bulk or ()) if wanted else (None, [])
+        )
         return Bands(
             design=design,
             **(micro.fields(unit) | _of_real_bands(views, lattice, route, micro)),

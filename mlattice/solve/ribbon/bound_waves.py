@@ -33,6 +33,7 @@ INSIDE = "inside"
 class BoundWaves:
     """Those at one wavevector."""
 
+    q: Array
     omega: Array
     shapes: Array
     """Columns of unit length, weighted by √mass."""
@@ -54,7 +55,7 @@ def bound_waves(spectrum: Spectrum, q: Array, lo: float, hi: float) -> BoundWave
         omega[group], shapes[:, group] = _parted(lattice, omega[group], shapes[:, group])
     energy = np.abs(shapes) ** 2
     places = np.array([each.place(*(each.weights @ energy)) for each in lattice.across])
-    return BoundWaves(omega, shapes, places[:, 0].T, places[:, 1].T)
+    return BoundWaves(q, omega, shapes, places[:, 0].T, places[:, 1].T)
 
 
 def side_of(lattice: Lattice, cells: Array, spreads: Array) -> str:

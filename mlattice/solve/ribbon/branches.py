@@ -34,8 +34,22 @@ CLEAR_OF_EDGE = 1e-6
 LEVEL = 1e-3
 """A branch that moves by less than this share of the gap does not turn, or does not run at all."""
 
+SAME_SPREAD = 1e-6
+"""In cells. A variance is right to round-off, and so its root to about this."""
+
 Wave = tuple[int, int]
 """A sample, and one of the waves there."""
+
+
+@dataclass(frozen=True)
+class Seat:
+    """The wave of a branch that is bound most tightly."""
+
+    q: tuple[float, ...]
+    omega2: float
+    side: str
+    cells: tuple[float, ...]
+    """Its mean cell along each direction across."""
 
 
 @dataclass(frozen=True)
@@ -45,9 +59,7 @@ class Branch:
     lo: float
     hi: float
     """In ω². A branch that leaves the gap ends at its edge."""
-    side: str
-    cells: tuple[float, ...]
-    """The mean cell along each direction across, where the branch is bound most tightly."""
+    tightest: Seat
     direction: str | None
     """Of its energy, along the ribbon's vector: "forward", "backward", "both" or "none"."""
     net: int | None
@@ -71,8 +83,10 @@ def branches_in(spectrum: Spectrum, gap: Gap) -> list[Branch]:
         found = _by_side(lattice, waves)
     else:
         chains = _chains(waves, 3 * LONGEST_STEP * (hi - lo))
-        found = [_branch(lattice, q[:, 0], waves, *chain, (lo, hi)) for chain in chains]
-    return sorted(found, key=lambda each: (*np.round(each.cells), each.lo, each.direction or ""))
+        found = [_branch(lattice, waves, *chain, (lo, hi)) for chain in chains]
+    return sorted(
+        found, key=lambda each: (*np.round(each.tightest.cells), each.lo, each.direction or "")
+    )
 
 
 def _slab_grid(spectrum: Spectrum) -> Array:
@@ -129,7 +143,6 @@ def _chains(waves: Sequence[BoundWaves], longest: float) -> list[tuple[list[Wave
 
 def _branch(
     lattice: Lattice,
-    q: Array,
     waves: Sequence[BoundWaves],
     chain: list[Wave],
     closed: bool,
@@ -138,7 +151,7 @@ def _branch(
     """An open chain comes from the gap's nearer edge, and goes back into one."""
     chain = [chain[-1], *chain, chain[0]] if closed else chain
     omega = np.array([waves[sample].omega[n] for sample, n in chain])
-    distance = np.r_[0, np.cumsum(np.diff(q[[sample for sample, _ in chain]]) % 1)]
+    distance = np.r_[0, np.cumsum(np.diff([waves[sample].q[0] for sample, _ in chain]) % 1)]
     lo, hi = _extreme(distance, omega, -1), _extreme(distance, omega, 1)
     middle = sum(gap) / 2
     if not closed:
@@ -149,7 +162,7 @@ def _branch(
     direction = "both" if rise and fall else "forward" if rise else "backward" if fall else "none"
     net = 0 if closed else int(omega[-1] > middle) - int(omega[0] > middle)
     lo, hi = np.clip([lo, hi], *gap).tolist()
-    return Branch(lo**2, hi**2, *_place(lattice, waves, chain), direction, net)
+    return Branch(lo**2, hi**2, _seat(lattice, waves, chain), direction, net)
 
 
 def _extreme(q: Array, omega: Array, sign: int) -> float:
@@ -163,13 +176,13 @@ def _extreme(q: Array, omega: Array, sign: int) -> float:
     return sign * float(height - slope**2 / (4 * bend) if bend < 0 else height)
 
 
-def _place(
-    lattice: Lattice, waves: Sequence[BoundWaves], some: Sequence[Wave]
-) -> tuple[str, tuple[float, ...]]:
-    """The side and the mean cells of the one that is bound most tightly."""
-    sample, n = min(some, key=lambda wave: waves[wave[0]].spreads[wave[1]].sum())
-    cells, spreads = waves[sample].cells[n], waves[sample].spreads[n]
-    return side_of(lattice, cells, spreads), tuple(cells.tolist())
+def _seat(lattice: Lattice, waves: Sequence[BoundWaves], some: Sequence[Wave]) -> Seat:
+    """Of the first wave with the least spread. Symmetry often gives several the same."""
+    spreads = np.array([waves[sample].spreads[n].sum() for sample, n in some])
+    sample, n = some[int((spreads <= spreads.min() + SAME_SPREAD).argmax())]
+    own = waves[sample]
+    side = side_of(lattice, own.cells[n], own.spreads[n])
+    return Seat(tuple(own.q.tolist()), float(own.omega[n]) ** 2, side, tuple(own.cells[n].tolist()))
 
 
 def _by_side(lattice: Lattice, waves: Sequence[BoundWaves]) -> list[Branch]:
@@ -181,5 +194,5 @@ def _by_side(lattice: Lattice, waves: Sequence[BoundWaves]) -> list[Branch]:
     found = []
     for some in sides.values():
         omega2 = [float(waves[sample].omega[n]) ** 2 for sample, n in some]
-        found.append(Branch(min(omega2), max(omega2), *_place(lattice, waves, some), None, None))
+        found.append(Branch(min(omega2), max(omega2), _seat(lattice, waves, some), None, None))
     return found
