@@ -92,7 +92,10 @@ def _quantities(result: Bands) -> Summary:
         **counted("gap", result.gaps),
         "gaps": picked(result.gaps, "lo", "hi"),
         "bulk_gaps": result.bulk_gaps
-        and [{"lo": gap.lo, "hi": gap.hi, "net": gap.net} for gap in result.bulk_gaps[:MOST_ITEMS]],
+        and [
+            {"lo": gap.lo, "hi": gap.hi, "net": list((gap.net or {}).values())}
+            for gap in result.bulk_gaps[:MOST_ITEMS]
+        ],
     }
 
 

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from mlattice.analyses.bands.ribbon import Bulk
 from mlattice.model.across import Across
 from mlattice.numerics.arrays import Array
-from mlattice.report.figures.diagram import Diagram, fill_bands, plot_painted
+from mlattice.report.figures.diagram import Diagram, fill_bands, plot_curves, plot_painted
 from mlattice.report.figures.style import COLOURS, GREY, INK
 from mlattice.units import Unit
 
@@ -61,7 +61,9 @@ def plot_places(
     colours = bound[..., None] * scale.to_rgba(cells) + np.multiply.outer(twin, to_rgba(INK))
     colours += np.multiply.outer(1 - bound - twin, to_rgba(GREY))
     thin = 0.6 * min(1.0, MANY_CURVES / cells.shape[1])
-    plot_painted(axes, diagram, colours.clip(0, 1), thin + (1.8 - thin) * (bound + twin))
+    plot_curves(axes, diagram, diagram.frequencies, width=thin, colour=GREY)
+    widths = np.where(bound + twin > 0, thin + (1.8 - thin) * (bound + twin), 0.0)
+    plot_painted(axes, diagram, colours.clip(0, 1), widths)
     axes.plot([], [], color=GREY, lw=0.6, label="wave that fills the width")
     if (twin == 1).sum() > FEW_SAMPLES:
         axes.plot([], [], color=INK, lw=1.8, label="at both sides")

@@ -69,14 +69,15 @@ def plot_curves(
     label: str | None = None,
     style: str = "-",
     width: float | None = None,
+    colour: str = INK,
 ) -> None:
     """One line for each column, lifted at the path's breaks."""
     breaks = np.flatnonzero(diagram.samples.last[:-1]) + 1
     x = np.insert(_coordinate(diagram.samples), breaks, np.nan)
     values = np.insert(np.where(np.isfinite(values), values, np.nan), breaks, np.nan, axis=0)
     for index, curve in enumerate(values.T):
-        colour = COLOURS[index % len(COLOURS)] if diagram.coloured else INK
-        axes.plot(x, curve, style, color=colour, ms=2, lw=width, label=label)
+        own = COLOURS[index % len(COLOURS)] if diagram.coloured else colour
+        axes.plot(x, curve, style, color=own, ms=2, lw=width, label=label)
 
 
 def fill_bands(axes: Axes, samples: Samples, lo: Array, hi: Array, **style: Any) -> None:
@@ -90,7 +91,8 @@ def fill_bands(axes: Axes, samples: Samples, lo: Array, hi: Array, **style: Any)
 def plot_painted(axes: Axes, diagram: Diagram, colours: Array, widths: Array) -> None:
     """Each sample gives its colour and width to half of the step to either side of it.
 
-    `colours` is (sample, curve, 4) and `widths` (sample, curve). Wider lines lie on top.
+    `colours` is (sample, curve, 4) and `widths` (sample, curve). Wider lines lie on top, and
+    those of no width are left out.
     """
     steps = np.flatnonzero(~diagram.samples.last[:-1])
     values = np.where(np.isfinite(diagram.frequencies), diagram.frequencies, np.nan)
@@ -105,7 +107,7 @@ def plot_painted(axes: Axes, diagram: Diagram, colours: Array, widths: Array) ->
         segments.append(np.stack([points[own], middles], axis=2))
         chosen.append(np.where((mixed[own] & ~mixed[other])[..., None], looks[other], looks[own]))
     halves, looks = np.stack(segments, axis=1).reshape(-1, 2, 2), np.stack(chosen, 1).reshape(-1, 5)
-    order = np.argsort(looks[:, 4], kind="stable")
+    order = np.argsort(looks[:, 4], kind="stable")[np.count_nonzero(looks[:, 4] == 0) :]
     lines = LineCollection(list(halves[order]), colors=looks[order, :4], linewidths=looks[order, 4])
     lines.set(capstyle="round", zorder=2.1)
     axes.add_collection(lines, autolim=False)
