@@ -40,8 +40,10 @@ class Assembly:
 
     @property
     def pencil(self) -> SparsePencil:
-        """K and M, for the eigensolvers."""
-        return SparsePencil(self.stiffness, self.mass, self.piece.roundoff)
+        """K, M and the gyroscopes' iG, for the eigensolvers. Motion is e^{+iωt}."""
+        spin = self.matrices.get("gyroscopic")
+        coupling = None if spin is None else 1j * spin
+        return SparsePencil(self.stiffness, self.mass, self.piece.roundoff, coupling)
 
     @cached_property
     def cells(self) -> Array:

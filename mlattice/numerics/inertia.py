@@ -42,19 +42,19 @@ def hermitian_inertia(matrix: Array) -> int:
 
 
 def partial_inertia(rows: Array, rest: Array) -> tuple[Array, Array]:
-    """Eliminate the first m DOFs of symmetric matrices [[A, B], [Bᵀ, C]], with no pivoting.
+    """Eliminate the first m DOFs of Hermitian matrices [[A, B], [Bᴴ, C]], with no pivoting.
 
     `rows` is [A B], shape (m, m + n, ...), and is overwritten. `rest` is C, shape (n, n, ...), and
-    becomes the Schur complement C − BᵀA⁻¹B. The stack is on the last axes, so that NumPy's inner
+    becomes the Schur complement C − BᴴA⁻¹B. The stack is on the last axes, so that NumPy's inner
     loops are long. Returns how many eigenvalues of A are negative, and the largest term that was
     subtracted.
     """
     negatives = np.zeros(rows.shape[2:], dtype=np.int64)
     growth = np.ones(rows.shape[2:])
     for step in range(len(rows)):
-        pivot, row = rows[step, step], rows[step, step + 1 :]
+        pivot, row = rows[step, step].real, rows[step, step + 1 :]
         negatives += pivot < 0
-        multipliers = row / np.where(pivot == 0, ZERO_PIVOT, pivot)
+        multipliers = row.conj() / np.where(pivot == 0, ZERO_PIVOT, pivot)
         growth = np.maximum(growth, np.abs(multipliers * row).max(axis=0, initial=0))
         left = len(rows) - step - 1
         rows[step + 1 :, step + 1 :] -= multipliers[:left, None] * row

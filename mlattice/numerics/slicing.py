@@ -138,7 +138,7 @@ def isolate(
     isolated, together = (ROUGHLY_ISOLATED, SAME_FREQUENCY) if rough else (ISOLATED, CLUSTER_WIDTH)
     ends = np.array([[w.lo, w.hi] for w in windows]).reshape(-1, 2)
     below = np.array([[w.below_lo, w.below_hi] for w in windows], dtype=int).reshape(-1, 2)
-    obstacles = np.sort(np.r_[edges, known])
+    obstacles, highest = np.sort(np.r_[edges, known]), np.abs(ends).max(initial=0)
     while True:
         inside, accounted = np.diff(below)[:, 0], np.diff(np.searchsorted(known, ends))[:, 0]
         wanted = (inside > 0) & (inside != accounted)
@@ -146,7 +146,9 @@ def isolate(
         lo, hi = ends.T
         spaces = lo[1:] - hi[:-1]
         room = np.minimum(np.r_[np.inf, spaces], np.r_[spaces, np.inf])[: len(lo)]
-        room = np.minimum(np.minimum(room, _distance(obstacles, lo, hi)), np.abs(hi).max(initial=0))
+        # A bracket about a mode at exactly 0 would never be narrow beside its own size.
+        size = np.where(lo > 0, np.abs(hi).max(initial=0), highest)
+        room = np.minimum(np.minimum(room, _distance(obstacles, lo, hi)), size)
         if rough:
             room[inside[wanted] > 1] = 0
         cluster = np.minimum(together * np.abs(hi), CLUSTER_BESIDE_EDGE * _distance(edges, lo, hi))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlattice.numerics.arrays import Array, clusters
-from mlattice.numerics.dense_eigen import WIDE_SPREAD, eigenmodes
+from mlattice.numerics.dense_eigen import WIDE_SPREAD, eigenmodes, weighted_eigh
 from mlattice.numerics.tolerances import EPS, ROUNDOFF
 
 SOLVER_ROUNDOFF = 8 * EPS
@@ -37,6 +37,15 @@ def inner_modes(stiffness: Array, mass: Array, roundoff: float) -> InnerModes:
     modes = eigenmodes(stiffness, mass, roundoff=roundoff)
     finite = np.isfinite(modes.values)
     return InnerModes(np.where(finite, modes.values, 1.0), finite.astype(float), modes.vectors)
+
+
+def decoupled(pivots: Array, coupling: Array, sizes: Array) -> tuple[Array, Array]:
+    """New pivots, and a basis V with Vᴴ(diag(pivots) + coupling)V = diag(new pivots), for stacks.
+
+    Gyroscopes couple the inner modes, by ωΦᵀWΦ, so that they are set apart anew at each frequency.
+    `sizes` are the pivots' before stiffness and inertia cancel.
+    """
+    return weighted_eigh(coupling + pivots[..., None] * np.eye(pivots.shape[-1]), sizes)
 
 
 def separate_hidden(

@@ -10,13 +10,14 @@ import numpy as np
 from scipy import sparse
 
 from mlattice.model.assembly import Assembly
-from mlattice.numerics.arrays import Array, chunks, equilibration
+from mlattice.model.terms import hermitian
+from mlattice.numerics.arrays import Array, Sparse, adjoint, chunks, equilibration
 from mlattice.numerics.inertia import partial_inertia, sparse_inertia
-from mlattice.numerics.pencil import SparseCounter
+from mlattice.numerics.pencil import SparseCounter, frequency
 from mlattice.numerics.slicing import Counts
 from mlattice.numerics.tolerances import EPS, MASSLESS
 from mlattice.solve.finite.links import JoinPlan, Links
-from mlattice.solve.inner_modes import inner_modes
+from mlattice.solve.inner_modes import decoupled, inner_modes
 
 CUTS_BY_ENTRIES = ((4000, 15), (40_000, 3), (math.inf, 1))
 """With fewer entries than the first number, NumPy's overhead makes so many counts cost as one."""
@@ -47,7 +48,17 @@ class ChainCounter:
                 (mass[:, :ends, :ends], modal @ mass[:, ends:, :ends], modes.masses),
             )
         ]
-        self._entries = plan.distinct * ends * (2 * ends + modes.stiffnesses.shape[1])
+        private = modes.stiffnesses.shape[1]
+        self._entries = plan.distinct * ends * (2 * ends + private)
+        self._spin = None
+        if "gyroscopic" in plan.links:
+            spin = 1j * plan.links["gyroscopic"]
+            parts = spin[:, :ends, :ends], modal @ spin[:, ends:, :ends]
+            self._spin = (
+                *(np.moveaxis(part, 0, -1)[..., None] for part in parts),
+                (modal @ spin[:, ends:, ends:] @ modes.shapes)[:, None],
+            )
+            self._entries += plan.distinct * private**2
         self.cuts = next(cuts for most, cuts in CUTS_BY_ENTRIES if self._entries < most)
 
     def __call__(self, omega2: Array) -> Counts:
@@ -65,9 +76,9 @@ class ChainCounter:
     def _count(self, omega2: Array) -> tuple[Array, Array]:
         """Condense each distinct link onto its two faces, and join them level by level."""
         face = self._face
-        segments, coupling, pivots = (k - omega2 * m for k, m in zip(*self._terms, strict=True))
+        segments, coupling, pivots = self._dynamic(omega2)
         pivots = np.where(pivots == 0, EPS * np.abs(omega2), pivots)
-        segments -= np.einsum("pilf,pjlf->ijlf", coupling, coupling / pivots[:, None])
+        segments -= np.einsum("pilf,pjlf->ijlf", coupling.conj(), coupling / pivots[:, None])
         k_diagonal, m_diagonal = (size[: 2 * face, None, None] for size in self._diagonals)
         scale = equilibration(k_diagonal, m_diagonal, omega2)
         segments *= scale * scale[:, None]
@@ -83,6 +94,19 @@ class ChainCounter:
             segments[:, :, joined] = merged
             counts[joined] += added
         return counts[0], growth
+
+    def _dynamic(self, omega2: Array) -> tuple[Array, Array, Array]:
+        """Each link's blocks on its faces, from them to its private modes, and the modes' own."""
+        faces, coupling, pivots = (k - omega2 * m for k, m in zip(*self._terms, strict=True))
+        if self._spin is None:
+            return faces, coupling, pivots
+        omega, (on_faces, inward, private) = frequency(omega2), self._spin
+        sizes = self._terms[0][2] + np.abs(omega2) * self._terms[1][2]
+        pivots, basis = decoupled(
+            np.moveaxis(pivots, 0, -1), omega[:, None, None] * private, np.moveaxis(sizes, 0, -1)
+        )
+        coupling = np.einsum("lfpq,pilf->qilf", basis.conj(), coupling + omega * inward)
+        return faces + omega * on_faces, coupling, np.moveaxis(pivots, -1, 0)
 
 
 def join_segments(first: Array, second: Array, face: int) -> tuple[Array, Array, Array]:
@@ -115,9 +139,10 @@ class CondensedCounter(SparseCounter):
         slots, dofs = np.divmod(assembly.rows[inner], lattice.size)
         held, slots = np.unique(slots, return_inverse=True)
         cells, dofs = len(held), (np.cumsum(lattice.inner) - 1)[dofs]
-        pair = [assembly.stiffness.tocsr(), assembly.mass.tocsr()]
-        blocks = np.zeros((2, cells, width, width))
-        for block, matrix in zip(blocks, pair, strict=True):
+        kinds = hermitian(assembly.matrices)
+        matrices = [assembly.matrices[kind].tocsr() for kind in kinds]
+        blocks = np.zeros((len(kinds), cells, width, width))
+        for block, matrix in zip(blocks, matrices, strict=True):
             entries = matrix[inner][:, inner].tocoo()
             block[slots[entries.row], dofs[entries.row], dofs[entries.col]] = entries.data
         # One that is lacking stays as a lone spring with no mass, which has no mode.
@@ -125,20 +150,40 @@ class CondensedCounter(SparseCounter):
         lacking[slots, dofs] = 0
         blocks[0, :, np.arange(width), np.arange(width)] += lacking.T
         modes = inner_modes(blocks[0], blocks[1], lattice.roundoff)
-        to_modal = sparse.bsr_array(
-            (np.swapaxes(modes.shapes, 1, 2), np.arange(cells), np.arange(cells + 1)),
-            shape=(cells * width,) * 2,
-        ).tocsr()[:, slots * width + dofs]
+        to_modal = _block_diagonal(adjoint(modes.shapes)).tocsr()[:, slots * width + dofs]
+        modal = (
+            modes.stiffnesses,
+            modes.masses,
+            *(adjoint(modes.shapes) @ blocks[2:] @ modes.shapes),
+        )
         self._terms = [
-            (matrix[~inner][:, ~inner], to_modal @ matrix[inner][:, ~inner], modal.ravel())
-            for matrix, modal in zip(pair, (modes.stiffnesses, modes.masses), strict=True)
+            (matrix[~inner][:, ~inner], to_modal @ matrix[inner][:, ~inner], own)
+            for matrix, own in zip(matrices, modal, strict=True)
         ]
+        """The outer, coupling and modal blocks of K, of M and, if there is one, of G."""
 
     def inertia(self, omega2: float) -> tuple[int, float]:
         """The count and the growth at one ω². The growth is inf on an inner mode."""
-        outer, coupling, pivots = (k - omega2 * m for k, m in zip(*self._terms, strict=True))
+        stiffness, mass, *gyroscopic = self._terms
+        outer, coupling, pivots = (k - omega2 * m for k, m in zip(stiffness, mass, strict=True))
+        for spin in gyroscopic:
+            on_outer, inward, modal = (1j * frequency(omega2) * part for part in spin)
+            pivots, basis = decoupled(pivots, modal, stiffness[2] + abs(omega2) * mass[2])
+            outer, coupling = (
+                outer + on_outer,
+                _block_diagonal(adjoint(basis)) @ (coupling + inward),
+            )
         if not pivots.all():
             return 0, np.inf
-        condensed = outer - coupling.T @ sparse.diags_array(1 / pivots) @ coupling
+        compliance = sparse.diags_array(1 / pivots.ravel())
+        condensed = outer - coupling.T.conj(copy=False) @ compliance @ coupling
         count, growth = sparse_inertia(condensed, self.pencil.equilibration(omega2)[self._outer])
         return count + int((pivots < 0).sum()), growth
+
+
+def _block_diagonal(blocks: Array) -> Sparse:
+    """The sparse matrix with a stack of blocks along its diagonal."""
+    count, width = blocks.shape[:2]
+    return sparse.bsr_array(
+        (blocks, np.arange(count), np.arange(count + 1)), shape=(count * width,) * 2
+    )

@@ -20,7 +20,7 @@ from mlattice.solve.agreement import solver_difference
 from mlattice.solve.bloch.attenuation import least_decay
 from mlattice.solve.bloch.gaps import BY_FREQUENCY, ON_EDGE, Edge, Gap, Gaps
 from mlattice.solve.bloch.spectrum import Spectrum
-from mlattice.solve.finite.full import DENSE_SIZE, assembled, dense_modes, modes_in
+from mlattice.solve.finite.full import DENSE_SIZE, assembled, dense_modes, dense_size, modes_in
 from mlattice.solve.finite.links import is_linkable
 from mlattice.solve.finite.reduced import condensed_counter, irregular_cells, modes_in_brackets
 from mlattice.solve.finite.shapes import Mode, normalised_modes
@@ -146,13 +146,17 @@ def _require_counts(values: Array, searched: dict[int, Gap], windows: list[Windo
 
 def _choose(piece: Piece, solver: Solver) -> tuple[str, str]:
     """The solver, and the method behind it."""
-    small, chain = piece.size <= DENSE_SIZE, is_linkable(piece)
+    small, chain = dense_size(piece) <= DENSE_SIZE, is_linkable(piece)
     if solver == "auto":
+        disordered = chain and irregular_cells(piece) >= DISORDERED_CELLS
+        # Stretches are solved in real arithmetic, which gyroscopes do not allow.
+        spinning = piece.lattice.gyroscopic
+        slow_to_condense = piece.lattice.size > LARGE_CELL or (disordered and spinning)
         if small:
             solver = "both"
-        elif not chain or (piece.lattice.size > LARGE_CELL and piece.size <= LONG_CHAIN):
+        elif not chain or (slow_to_condense and piece.size <= LONG_CHAIN):
             solver = "full"
-        elif irregular_cells(piece) >= DISORDERED_CELLS:
+        elif disordered and not spinning:
             return "reduced", "stretches"
         else:
             solver = "reduced"
@@ -200,7 +204,7 @@ def _windows(
 
 def _full_modes(assembly: Assembly, windows: list[Window], *, open_above: bool) -> list[Mode]:
     """With `open_above`, a dense solve takes all its modes past the top, whatever the bound."""
-    if assembly.piece.size > DENSE_SIZE:
+    if dense_size(assembly.piece) > DENSE_SIZE:
         return modes_in(assembly, windows)
     pairs = dense_modes(assembly)
     inside = np.zeros(len(pairs.values), dtype=bool)
@@ -214,6 +218,9 @@ def _full_modes(assembly: Assembly, windows: list[Window], *, open_above: bool) 
 def _decays(piece: Piece, modes: list[Mode], gap: Gap) -> list[float]:
     """The least decay, in nepers per cell, that any of the piece's lattices has at each mode."""
     edges = [edge.q for edge in (gap.lo, gap.hi) if edge.q is not None]
+    if piece.lattice.gyroscopic:
+        # Its bands are for e^{−iωt}, and decay is solved for e^{+iωt}.
+        edges = [tuple(-part for part in q) for q in edges]
 
     def squared(omega2: float) -> float:
         """The decay grows as the root of the distance from a band, so its square is smooth."""

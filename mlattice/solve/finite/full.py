@@ -8,9 +8,10 @@ from mlattice.memory import require_memory
 from mlattice.model.assembly import Assembly, assemble
 from mlattice.model.lattice import Lattice
 from mlattice.model.piece import Piece
-from mlattice.model.terms import CONSERVATIVE
+from mlattice.model.terms import CONSERVATIVE, hermitian
 from mlattice.numerics.dense_eigen import Eigenmodes, eigenmodes
 from mlattice.numerics.factor import estimated_fill
+from mlattice.numerics.gyroscopic_eigen import with_spin
 from mlattice.numerics.matrices import count_entries, dense
 from mlattice.numerics.slicing import Window
 from mlattice.numerics.sparse_eigen import sparse_modes
@@ -20,20 +21,31 @@ from mlattice.solve.finite.shapes import Mode, normalised_modes
 DENSE_SIZE = 1200
 """Up to this many DOFs a piece is solved as dense matrices, which takes under a second."""
 
+SPIN_COST = 3
+"""A dense solve with gyroscopes is complex and of twice the size. It takes as long as one without
+them, of so many times the DOFs."""
+
+
+def dense_size(piece: Piece) -> int:
+    """The piece's DOFs, as they count towards the limits on a dense solve."""
+    return piece.size * (SPIN_COST if piece.lattice.gyroscopic else 1)
+
 
 def assembled(
     piece: Piece, fix: str = "use fewer cells", key: tuple[str, ...] = ("finite", "cells")
 ) -> Assembly:
-    """The piece's K and M, if there is memory to factor them."""
+    """The piece's K, M and G, if there is memory to factor them."""
     job = f"factoring a piece of {piece.size:,} DOFs"
-    require_memory(factor_bytes(piece), job, fix, key)
-    return assemble(piece, CONSERVATIVE)
+    words = 2 if piece.lattice.gyroscopic else 1  # its factors are complex
+    require_memory(words * factor_bytes(piece), job, fix, key)
+    return assemble(piece, hermitian(piece.lattice.kinds))
 
 
 def dense_modes(assembly: Assembly) -> Eigenmodes:
-    """Every mode of K x = ω² M x."""
+    """Every mode of (K + iωG − ω²M) x = 0."""
     roundoff = assembly.piece.roundoff
-    return eigenmodes(dense(assembly.stiffness), dense(assembly.mass), roundoff=roundoff)
+    still = eigenmodes(dense(assembly.stiffness), dense(assembly.mass), roundoff=roundoff)
+    return with_spin(still, assembly.pencil.coupling)
 
 
 def modes_in(assembly: Assembly, windows: list[Window]) -> list[Mode]:

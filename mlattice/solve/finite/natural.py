@@ -14,7 +14,7 @@ from mlattice.numerics.dense_eigen import dof_omega2
 from mlattice.numerics.pencil import SparseCounter, SparsePencil
 from mlattice.numerics.slicing import BOUND_STEP, Window, count_below, lowest_window, upper_bound
 from mlattice.numerics.sparse_eigen import lowest_modes
-from mlattice.solve.finite.full import DENSE_SIZE, assembled, dense_modes, modes_in
+from mlattice.solve.finite.full import DENSE_SIZE, assembled, dense_modes, dense_size, modes_in
 from mlattice.solve.finite.shapes import Mode, normalised_modes
 
 MOST_DENSE = 6000
@@ -56,12 +56,15 @@ class NaturalModes:
 def natural_modes(
     piece: Piece, lowest: int | None = None, between: tuple[float, float] | None = None
 ) -> NaturalModes:
-    """The modes of K x = ω² M x: all, or the `lowest` few, of those `between` two ω²."""
+    """The modes of (K + iωG − ω²M) x = 0: all, or the `lowest` few, of those `between` two ω².
+
+    With gyroscopes G the shapes are complex, and the motion is Re(x e^{iωt}).
+    """
     everything = lowest is None and between is None
-    if everything and piece.size > MOST_DENSE:
-        cause = (
-            f"the piece has {piece.size:,} DOFs, and all modes are found for at most {MOST_DENSE:,}"
-        )
+    if everything and dense_size(piece) > MOST_DENSE:
+        most = MOST_DENSE * piece.size // dense_size(piece)
+        cause = f"the piece has {piece.size:,} DOFs, and all modes are found for at most {most:,}"
+        cause += " with gyroscopes" if piece.lattice.gyroscopic else ""
         raise InputError(Problem(cause, "ask for the lowest few, or for a range", ("modes",)))
     assembly = assembled(piece, "use fewer cells, or look for the modes in the gaps alone")
     lo, hi = between or (0.0, np.inf)
@@ -95,7 +98,8 @@ def natural_modes(
 def _require_room(assembly: Assembly, shapes: int) -> None:
     """Refuse to find more shapes than memory holds."""
     job = f"keeping {shapes:,} mode shapes"
-    require_memory(BYTES_PER_ENTRY * shapes * assembly.size, job, "ask for fewer modes", ("modes",))
+    entries = shapes * assembly.size * (2 if assembly.piece.lattice.gyroscopic else 1)
+    require_memory(BYTES_PER_ENTRY * entries, job, "ask for fewer modes", ("modes",))
 
 
 def _suits_dense_solve(assembly: Assembly, lowest: int | None) -> bool:
@@ -105,7 +109,7 @@ def _suits_dense_solve(assembly: Assembly, lowest: int | None) -> bool:
     many = (lowest or 0) > MANY_MODES * assembly.size
     # A lone export may have a motion with neither mass nor stiffness, which no factorisation takes.
     risky = not piece.cells and not assembly.mass.diagonal().all()
-    return piece.size <= (MOST_DENSE if crowded or many or risky else DENSE_SIZE)
+    return dense_size(piece) <= (MOST_DENSE if crowded or many or risky else DENSE_SIZE)
 
 
 def unsure_below(lattice: Lattice, modes: Sequence[Mode]) -> float:
@@ -114,7 +118,7 @@ def unsure_below(lattice: Lattice, modes: Sequence[Mode]) -> float:
         part[: lattice.size]
         for part in (lattice.blocks.stiffness_diagonal, lattice.blocks.mass_diagonal)
     )
-    sizes = [(mode.displacements**2).sum(axis=0) for mode in modes]
+    sizes = [(np.abs(mode.displacements) ** 2).sum(axis=0) for mode in modes]
     noises = [lattice.roundoff * (size @ k_diagonal) / (size @ m_diagonal) for size in sizes]
     elastic = [mode.omega2 for mode in modes if mode.omega2 > 0]
     # Zeros far below the first elastic mode are rigid. With none in sight, they may be either.

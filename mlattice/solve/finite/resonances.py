@@ -12,7 +12,7 @@ from mlattice.numerics.arrays import Array
 from mlattice.numerics.tolerances import SAME_FREQUENCY, TINY
 from mlattice.solve.bloch.gaps import Gaps
 from mlattice.solve.finite.defects import find_defects
-from mlattice.solve.finite.full import assembled, dense_modes
+from mlattice.solve.finite.full import assembled, dense_modes, dense_size
 from mlattice.solve.finite.reduced import irregular_cells
 from mlattice.solve.finite.response import Responder, ResponseCurve
 
@@ -50,7 +50,7 @@ def resonances(piece: Piece, gaps: Gaps | None) -> Array | None:
     A peak in a gap can be too narrow for any grid to come upon by chance. None means that there
     are too many to list. A lone cell has no `gaps`, and is never too large.
     """
-    if piece.size <= ALL_MODES_DOFS or not piece.cells:
+    if dense_size(piece) <= ALL_MODES_DOFS or not piece.cells:
         values = dense_modes(assembled(piece)).values
         return _resolved(piece, values[np.isfinite(values)])
     if gaps is None or (len(piece.cells) == 1 and irregular_cells(piece) > MOST_IRREGULAR):
@@ -81,7 +81,7 @@ def resolved_curve(responder: Responder, grid: Array, peaks: Array) -> tuple[Res
     inside = inside[np.diff(inside, prepend=0) > SAME_FREQUENCY * inside]
     seeds = np.outer(inside, [1.0] if damped else [1 - BESIDE_PEAK, 1 + BESIDE_PEAK]).ravel()
     curve = responder(np.unique(np.r_[grid, seeds[:budget]]))
-    resolved = len(seeds) <= budget and (damped or responder.piece.size <= ALL_MODES_DOFS)
+    resolved = len(seeds) <= budget and (damped or dense_size(responder.piece) <= ALL_MODES_DOFS)
     for halving in range(1, 1 + (DAMPED_HALVINGS if damped else UNDAMPED_HALVINGS)):
         omega, bends = np.sqrt(curve.omega2), _bends(curve)
         wanted, room = int((bends > BEND).sum()), len(grid) + budget - len(omega)
