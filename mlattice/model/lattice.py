@@ -1,5 +1,6 @@
 """The one immutable lattice that every kind of cell compiles to."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
@@ -8,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from mlattice.errors import Problem
+from mlattice.model.across import Across
 from mlattice.model.blocks import Blocks
 from mlattice.model.form import Form
 from mlattice.model.resolution import UNEVEN_MESH
@@ -123,11 +125,18 @@ class Lattice:
     the continuum's."""
     form: Form | None = None
     """Of a cell whose points are not simply its DOFs' nodes. It is of one cell of a period."""
+    across: tuple[Across, ...] = ()
+    """Of a ribbon or a slab, whose cell is one slice through it."""
 
     @property
     def dimensions(self) -> int:
         """In how many directions it repeats."""
         return len(self.vectors)
+
+    @property
+    def width(self) -> int:
+        """The cells in one slice of a ribbon or a slab. For any other lattice, 1."""
+        return math.prod(each.count for each in self.across)
 
     @property
     def size(self) -> int:
@@ -185,6 +194,14 @@ class Lattice:
     def gyroscopic(self) -> bool:
         """Whether it has gyroscopic terms. They break reciprocity, but do no work."""
         return "gyroscopic" in self.kinds
+
+    @property
+    def waves_against_q(self) -> bool:
+        """Whether its Bloch waves go as e^{i(2πq·r + ωt)}, as stored results of odd springs do.
+
+        All others go as e^{i(2πq·r − ωt)}, and so travel towards q.
+        """
+        return self.odd and not self.gyroscopic
 
     @property
     def lossless(self) -> bool:

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mlattice.analyses.bands.shapes import MOST_PANELS, WaveShape
-from mlattice.model.assembly import grid
 from mlattice.model.forms import form_of
 from mlattice.model.lattice import Lattice
 from mlattice.model.motion import wave_motion, wave_values
+from mlattice.model.piece import grid
 from mlattice.numerics.arrays import Array
 from mlattice.report.console import shown
 from mlattice.report.figures.animation import Paint, Panels, gif
@@ -58,7 +58,7 @@ class WavePage:
             paint(axes, 1.0)
 
     def animation(self, title: str) -> bytes:
-        return gif(self._lay_out, title)
+        return gif(self._lay_out, title, time_sign=1 if self.lattice.waves_against_q else -1)
 
     @cached_property
     def _drawn(self) -> list[WaveShape]:
@@ -109,7 +109,7 @@ class WavePage:
             axes.set_title(self._title(shape, columns), fontsize=8 if columns < 3 else 7, pad=3)
             panels.append((axes, self._panel(axes, shape)))
             row, column = divmod(index, columns)
-            self._label(axes, x=row == rows - 1, y=column == 0)
+            self._label(axes, x=index + columns >= count, y=column == 0)
             if height < LOW_PANEL + self._heading(columns) and row != rows // 2:
                 axes.set_ylabel("")
         return panels
@@ -138,7 +138,10 @@ class WavePage:
         assert self._sketch
         size = np.linalg.norm(self.lattice.vectors, axis=1).min()
         if self._sketch.solid:
-            return STRETCH["solid"] * float(np.ptp(self._sketch.points, axis=0).max())
+            # What stands on a thin strip or plate is small beside the cell's length.
+            spans = np.ptp(self._sketch.points, axis=0)
+            longest, least = spans.max(), spans[spans > 0].min()
+            return STRETCH["solid"] * float(np.clip(2 * least, longest / 2, longest))
         beams = "strip" if self.lattice.dimensions == 1 else "beams"
         kind = beams if self.lattice.meshed else "network"
         return float(STRETCH[kind] * min(size, 1.5 * self._sketch.member))
