@@ -15,7 +15,7 @@ import numpy as np
 from mlattice.numerics.arrays import Array, adjoint
 
 FIRST_BLOCK, WIDEST_BLOCK = 3, 48
-"""Start vectors. A run finds no more copies of one eigenvalue than it has, and then doubles them."""
+"""Start vectors. A run finds no more copies of one eigenvalue than it has, and then adds more."""
 
 FIRST_LOOK, STEPS = 10, 32
 """Steps after which a run ends if nothing is converging, and after which it ends in any case."""

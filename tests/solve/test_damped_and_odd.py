@@ -87,7 +87,6 @@ def test_odd_chain_grows_past_its_exceptional_point(odd, unstable):
     "analysis",
     [
         mlattice.defects,
-        mlattice.modes,
         mlattice.topology,
         lambda d: mlattice.bands(d, solver="reduced"),
     ],

@@ -88,6 +88,8 @@ class Regression:
     affordable: Callable[[Design], bool] = lambda design: True
     later: tuple[str, ...] = ()
     """Quantities that an older record may lack, and still pass."""
+    came_later: Callable[[Design], bool] = lambda design: False
+    """Whether the analysis once refused such a design, so that its record may lack it all."""
 
 
 EDGES = (Column("lo", FREQUENCY), Column("hi", FREQUENCY))

@@ -1,10 +1,10 @@
 """`modes`: natural frequencies and shapes of a finite piece or a lone cell."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 from mlattice.analyses.common.analysis import Analysis, Flag, Needs
-from mlattice.analyses.common.options import RANGE, Lowest, demand_of
-from mlattice.config.schema.values import Span, Table
+from mlattice.analyses.common.options import MOST_POINTS, RANGE, Lowest, demand_of
+from mlattice.config.schema.values import Span, Table, whole
 from mlattice.model.resolution import Demand
 
 if TYPE_CHECKING:
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 class ModesTable(Table):
     lowest: Lowest | None = None
     range: Span | None = None
+    damped: Annotated[int, whole(0, MOST_POINTS)] | None = None
 
     def demand(self, unit: "Unit", cells: int) -> Demand:
         """A band holds one mode for each cell."""
@@ -24,6 +25,15 @@ ANALYSIS = Analysis(
     "modes",
     "Natural frequencies and shapes of a finite piece or a lone cell.",
     ModesTable,
-    flags=(Flag("--lowest", "Find the lowest N modes only.", int, "N"), RANGE),
-    needs=Needs(no_odd=True, stable_piece=True, regular=False),
+    flags=(
+        Flag("--lowest", "Find the lowest N modes only.", int, "N"),
+        RANGE,
+        Flag(
+            "--damped",
+            "Find the damping of the first N modes only. Default: all, if that is quick.",
+            int,
+            "N",
+        ),
+    ),
+    needs=Needs(stable_piece=True, regular=False),
 )

@@ -1,24 +1,76 @@
-"""Natural frequencies above the first shapes."""
+"""Natural frequencies above the first shapes, with each mode's damping and place."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from mlattice.analyses.modes.complex_fields import FEW_DIGITS
 from mlattice.analyses.modes.result import Modes
+from mlattice.numerics.arrays import Array
 from mlattice.report.figures.mode_grid import MOST_SHAPES, plot_shapes, split_figure
 from mlattice.report.figures.piece_shapes import PieceShapes
-from mlattice.report.figures.style import GREY, INK
+from mlattice.report.figures.style import COLOURS, GREY, INK
+
+LONGEST_WHOLE, MARGIN = 300, 0.04
+"""A chain of so many cells with odd springs is drawn whole, with this share more at each end."""
 
 
 def draw_modes(figure: Figure, result: Modes) -> None:
-    modes, unit = result.shapes, result.frequency_unit
+    modes, unit, numbers = result.shapes, result.frequency_unit, result.numbers
     shapes = PieceShapes(result.design.piece, result.design.lattice)
-    drawn = modes[: MOST_SHAPES // 2]
+    drawn = np.arange(min(len(modes), MOST_SHAPES // 2))
+    if result.centres is not None:
+        # Neighbouring modes that pile up at one end look alike, so these are from all of them.
+        drawn = (
+            np.linspace(0, len(modes) - 1, min(len(modes), MOST_SHAPES // 4)).round().astype(int)
+        )
     above, below = split_figure(figure, shapes, len(drawn), 2.6)
-    axes = above.subplots()
-    numbers = np.arange(len(modes)) + result.first_mode
-    axes.plot(numbers, result.frequencies, "o", color=INK, ms=3 if len(modes) < 100 else 1.2)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.grid(color=GREY, linewidth=0.3, alpha=0.6)
-    axes.set(xlabel="Mode", ylabel=unit.axis_label)
-    plot_shapes(below, unit, shapes, list(enumerate(drawn, result.first_mode)), len(modes))
+    ratios, size = result.damping_ratios, 3 if len(modes) < 100 else 1.2
+    damps = ratios is not None and bool(ratios.any())
+    panels = above.subplots(1, 1 + damps + (result.centres is not None), squeeze=False)[0]
+    label = "undamped" if result.damped_method and damps else None
+    panels[0].plot(numbers, result.frequencies, "o", color=INK, ms=size, label=label)
+    panels[0].set_ylabel(unit.axis_label)
+    if result.digits is not None and (few := result.digits < FEW_DIGITS).any():
+        label = f"fewer than {FEW_DIGITS} right digits"
+        panels[0].plot(
+            numbers[few], result.frequencies[few], "x", color=COLOURS[2], ms=size + 2, label=label
+        )
+    if damps and ratios is not None and result.damped_frequencies is not None:
+        given = numbers[: len(ratios)]
+        look = {"color": COLOURS[0], "ms": size + 2, "mfc": "none", "mew": 0.5}
+        panels[0].plot(given, result.damped_frequencies, "o", label="damped", zorder=1, **look)
+        _plot_ratios(panels[1], given, ratios, size)
+    if result.centres is not None:
+        _plot_centres(panels[-1], result, result.centres, size)
+    for axes in panels:
+        axes.xaxis.set_major_locator(MaxNLocator("auto" if len(panels) > 1 else 10, integer=True))
+        axes.grid(color=GREY, linewidth=0.3, alpha=0.6)
+        axes.set_xlabel("Mode")
+    plot_shapes(below, unit, shapes, [(numbers[n], modes[n]) for n in drawn], len(modes))
+    cells = result.design.piece.cells
+    if result.centres is not None and not shapes.spatial and cells[0] <= LONGEST_WHOLE:
+        for axes in below.axes:
+            axes.set_xlim(1 - MARGIN * cells[0], (1 + MARGIN) * cells[0] + 1)
+
+
+def _plot_ratios(axes: Axes, numbers: Array, ratios: Array, size: float) -> None:
+    axes.axhline(0, color=GREY, linewidth=0.5)
+    axes.plot(numbers[ratios >= 0], ratios[ratios >= 0], "o", color=COLOURS[0], ms=size)
+    if (grows := ratios < 0).any():
+        axes.plot(numbers[grows], ratios[grows], "^", color=COLOURS[2], ms=size + 1, label="grows")
+    axes.set_ylabel("Damping ratio")
+
+
+def _plot_centres(axes: Axes, result: Modes, centres: Array, size: float) -> None:
+    """Against the whole length of the piece, so that a pile-up at one end shows."""
+    cells = result.design.piece.cells
+    for axis, along in enumerate(np.atleast_2d(centres.T)):
+        label = f"centre along vector {axis + 1}" if len(cells) > 1 else None
+        axes.plot(
+            result.numbers, along, "osD"[axis], color=COLOURS[1 + 2 * axis], ms=size, label=label
+        )
+    margin = MARGIN * max(cells)
+    axes.set(ylim=(1 - margin, max(cells) + margin), ylabel="Centre of the mode (cell)")
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))

@@ -56,13 +56,13 @@ def along_chain(
     absent &= (displacements == 0) & (not whole)
     window = slice(max(0, moving[0] - 4), moving[-1] + 5) if len(moving) else slice(None)
     cells, displacements = cells[window], displacements[window]
-    drawn = chain_curves(lattice)
+    drawn, travels = chain_curves(lattice), displacements.imag.any()
     strongest = int(np.abs(displacements).max(axis=0).argmax())
     displacements = np.where(absent[window], np.nan, displacements)
     axes.axhline(0, color=GREY, linewidth=0.5)
     for index, dof in enumerate(drawn if strongest in drawn else [*drawn, strongest]):
         colour = COLOURS[index % len(COLOURS)] if dof in drawn else GREY
-        if np.iscomplexobj(displacements):
+        if travels:
             size = np.abs(displacements[:, dof])
             axes.fill_between(cells, -size, size, color=colour, alpha=0.15, linewidth=0)
         axes.plot(
@@ -75,7 +75,7 @@ def along_chain(
             markersize=2,
             label=dof_label(lattice, dof) if dof in drawn else "the DOF that moves most",
         )
-    if np.iscomplexobj(displacements):
+    if travels:
         axes.fill_between([], [], color=GREY, alpha=0.3, linewidth=0, label="amplitude")
     axes.xaxis.set_major_locator(MaxNLocator(3 if cells[-1] > 1e5 else 6, integer=True))
     axes.xaxis.set_major_formatter(lambda cell, _: f"{cell:.0f}")

@@ -64,9 +64,16 @@ def natural_modes(
         )
         raise InputError(Problem(cause, "ask for the lowest few, or for a range", ("modes",)))
     assembly = assembled(piece, "use fewer cells, or look for the modes in the gaps alone")
+    return assembled_modes(assembly, lowest, between)
+
+
+def assembled_modes(
+    assembly: Assembly, lowest: int | None, between: tuple[float, float] | None
+) -> NaturalModes:
+    """The same, of a piece's matrices."""
     lo, hi = between or (0.0, np.inf)
     lo, hi = lo * (1 - RANGE_SLACK), hi * (1 + RANGE_SLACK)
-    if everything or _suits_dense_solve(assembly, lowest):
+    if (lowest is None and between is None) or _suits_dense_solve(assembly, lowest):
         pairs = dense_modes(assembly)
         finite = np.isfinite(pairs.values)
         modes = normalised_modes(

@@ -65,13 +65,13 @@ def normalised_mode(piece: Piece, cells: Array, masses: Array, omega2: float, ta
     """
     sizes = np.abs(table)
     largest = sizes.max()
-    sign = np.sign(table.flat[first_peak(sizes.ravel())])
+    sign = np.sign(table.flat[first_peak(sizes.ravel())]).conjugate()
     if piece.whole_cells > WHOLE_SHAPE_CELLS:
         # A product of booleans is `any` along rows, and far quicker on short ones.
         kept = np.flatnonzero((sizes >= STILL * largest) @ np.ones(table.shape[1], dtype=bool))
         cells, masses, table = (np.take(part, kept, axis=0) for part in (cells, masses, table))
     table = table / largest * sign
-    energy = np.einsum("ij,ij->i", masses, table**2)
+    energy = np.einsum("ij,ij->i", masses, np.abs(table) ** 2)
     last = piece.origin(np.array([piece.cells], dtype=int) - 1)[0]
     peak = np.minimum(cells[first_peak(energy)], last)
     participation = float(energy.sum() ** 2 / (energy @ energy))

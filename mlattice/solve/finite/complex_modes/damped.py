@@ -1,4 +1,4 @@
-"""The damped modes of a passive piece: one beside each undamped mode, by the cheapest sure route."""
+"""The damped modes of a passive piece: one beside each undamped mode, by the quickest route."""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -29,7 +29,7 @@ from mlattice.solve.finite.natural import NaturalModes, natural_modes
 from mlattice.solve.finite.shapes import Mode
 
 ALWAYS_DENSE, QUICK_DENSE, MOST_DENSE = 240, 1200, 6000
-"""Rows of a real matrix whose eigenvectors take a twentieth of a second, two seconds, and minutes."""
+"""Rows of a real matrix whose eigenvectors take no time to speak of, seconds, and minutes."""
 
 COMPLEX_ROWS = 1.4
 """A complex matrix takes as long as a real one with so many times its rows."""
@@ -99,7 +99,9 @@ def dense_rows(assembly: Assembly) -> float:
 def _result(assembly: Assembly, modes: Roots, method: str) -> DampedModes:
     """With the shapes in their final form. No passive mode grows, but by round-off."""
     roots = modes.values
-    roots = np.where((roots.real > 0) & (roots.real < SPLIT_ROOT * abs(roots)), 1j * roots.imag, roots)
+    roots = np.where(
+        (roots.real > 0) & (roots.real < SPLIT_ROOT * abs(roots)), 1j * roots.imag, roots
+    )
     return DampedModes(roots, shapes_of(assembly, modes), method)
 
 
@@ -122,7 +124,10 @@ def _proportional_roots(assembly: Assembly, modes: tuple[Mode, ...]) -> Array | 
 def _rayleigh_factors(assembly: Assembly, matrix: Sparse) -> Array | None:
     """The β and α with which the matrix is βK + αM, by least squares; None if it is not."""
     weights = unit_scaling(np.abs(matrix.diagonal()))
-    rest, parts = scaled(matrix, weights), [scaled(assembly.matrices[k], weights) for k in CONSERVATIVE]
+    rest, parts = (
+        scaled(matrix, weights),
+        [scaled(assembly.matrices[k], weights) for k in CONSERVATIVE],
+    )
     if not np.array_equal(matrix.diagonal() != 0, assembly.mass.diagonal() != 0) and (
         assembly.stiffness.diagonal()[matrix.diagonal() == 0].any()
     ):
@@ -135,7 +140,7 @@ def _rayleigh_factors(assembly: Assembly, matrix: Sparse) -> Array | None:
             factors += scale * np.linalg.lstsq(scaled(gram, scale), loads)[0]
             misfit = rest - factors[0] * parts[0] - factors[1] * parts[1]
         if abs(misfit).max() <= PROPORTIONAL:
-            return factors
+            return np.asarray(factors)
     return None
 
 
@@ -204,5 +209,3 @@ def _attempt(
     inside = covered[0] <= lo * (1 + SPLIT_ROOT) and hi <= covered[1] * (1 + SPLIT_ROOT)
     needed = (lo, hi if known.first else max(hi, last))
     return replace(result, sure=bool(accounted and inside)), needed
-
-

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import qr
 
 from mlattice.model.assembly import Assembly
@@ -59,7 +60,7 @@ class Gauge:
     def problem(self) -> Quadratic:
         """For y over `scale`."""
         terms = {
-            kind: scaled(similar(matrix, self.logs), self.scale).tocsr()
+            kind: sparse.csr_array(scaled(similar(matrix, self.logs), self.scale))
             for kind, matrix in self.assembly.matrices.items()
         }
         return Quadratic(terms, self.shift, self.assembly.piece.roundoff)
@@ -87,7 +88,9 @@ class Gauge:
         stiffness, mass = ((part + part.T) / 2 for part in (stiffness, mass))
         if not is_definite(stiffness, -self.problem.roundoff):
             return None
-        return replace(self.assembly, matrices={"stiffness": stiffness.tocsc(), "mass": mass.tocsc()})
+        return replace(
+            self.assembly, matrices={"stiffness": stiffness.tocsc(), "mass": mass.tocsc()}
+        )
 
     def physical(self, modes: Roots) -> Array:
         """The shapes x of modes of `problem`, each with a largest entry of about 1."""

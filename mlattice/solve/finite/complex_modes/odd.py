@@ -17,7 +17,7 @@ from mlattice.model.piece import Piece
 from mlattice.numerics.arrays import Array, adjoint, clusters, real_if_exact
 from mlattice.numerics.pencil import mass_rank
 from mlattice.numerics.ring_search import NotCovered
-from mlattice.numerics.tolerances import EPS, HUGE, SAME_FREQUENCY, SPLIT_ROOT, TINY
+from mlattice.numerics.tolerances import EPS, SAME_FREQUENCY, SPLIT_ROOT, TINY
 from mlattice.solve.finite import natural
 from mlattice.solve.finite.complex_modes.damped import MANY_MODES, MOST_DENSE, dense_rows
 from mlattice.solve.finite.complex_modes.gauge import Gauge
@@ -44,7 +44,7 @@ ACCURATE, TRUSTED = 1e-10, 1e-6
 recognised in another."""
 
 TILT, MOST_TILTS, TILTED_ROWS = 20.0, 40, 1800
-"""Nepers across the piece from one gauge to the next: a gauge that is half of that amiss costs about
+"""Nepers across the piece from one gauge to the next: one that is half of that amiss costs about
 three digits. So many are tried, and no more than take as long as one solve of so many rows."""
 
 SHORTEST_TILTED = 10
@@ -58,6 +58,8 @@ class OddModes(natural.NaturalModes):
     roots: Array
     errors: Array
     """First-order bounds, as shares of |s|."""
+    centres: Array
+    """Of each mode's kinetic energy, as rows of a cell's indices from 0."""
     growth_rate: float
     """The largest Re s, beyond its error, of all that were solved; else 0."""
     whole: bool
@@ -74,7 +76,8 @@ def odd_modes(
     require_memory(2 * factor_bytes(piece), job, "use fewer cells", ("finite", "cells"))
     assembly, everything = assemble(piece), lowest is None and between is None
     gauge = Gauge(assembly, np.zeros(assembly.size)).balanced()
-    if (symmetric := gauge.conservative()) is not None:
+    symmetric = gauge.conservative()
+    if symmetric is not None and not (everything and piece.size > natural.MOST_DENSE):
         return _as_symmetric(gauge, symmetric, lowest, between)
     lo, hi = np.sqrt(between or (0.0, np.inf)) * [1 - natural.RANGE_SLACK, 1 + natural.RANGE_SLACK]
     rows = dense_rows(assembly)
@@ -102,7 +105,6 @@ def _as_symmetric(
     gauge: Gauge, symmetric: Assembly, lowest: int | None, between: tuple[float, float] | None
 ) -> OddModes:
     """Real frequencies, whose error in ω² is the round-off of the gross energy."""
-    natural.require_few_enough(symmetric.piece, lowest, between)
     found = natural.assembled_modes(symmetric, lowest, between)
     pairs = vectors_of(symmetric, found.modes)
     gross = symmetric.stiffness.diagonal() @ pairs.vectors**2
@@ -110,7 +112,16 @@ def _as_symmetric(
     roots = 1j * np.sqrt(pairs.values)
     shapes = shapes_of(gauge.assembly, Roots(roots, gauge.physical(Roots(roots, pairs.vectors))))
     counts = found.first, found.size, found.infinite
-    return OddModes(shapes, *counts, found.method, roots, errors, 0.0, whole=True)
+    return OddModes(
+        shapes,
+        *counts,
+        found.method,
+        roots,
+        errors,
+        _centres(gauge.assembly, shapes),
+        0.0,
+        whole=True,
+    )
 
 
 def _by_search(gauge: Gauge, ring: tuple[float, float], lowest: int | None) -> OddModes:
@@ -123,7 +134,7 @@ def _by_search(gauge: Gauge, ring: tuple[float, float], lowest: int | None) -> O
     shapes = shapes_of(gauge.assembly, Roots(roots, gauge.physical(modes)))
     return OddModes(
         *(shapes, 0, gauge.assembly.size, None, "sparse"),
-        *(roots, errors, _growth(roots, errors)),
+        *(roots, errors, _centres(gauge.assembly, shapes), _growth(roots, errors)),
         whole=False,
         numbered=not ring[0],
         overdamped_left_out=creeps,
@@ -161,7 +172,7 @@ def _whole(gauge: Gauge, ring: tuple[float, float], lowest: int | None) -> OddMo
     shapes = shapes_of(assembly, Roots(roots[chosen], real_if_exact(vectors)))
     return OddModes(
         *(shapes, int((sizes < ring[0]).sum()), assembly.size, assembly.size - count, "dense"),
-        *(roots[chosen], errors[chosen], _growth(roots, errors)),
+        *(roots[chosen], errors[chosen], _centres(assembly, shapes), _growth(roots, errors)),
         whole=True,
     )
 
@@ -189,7 +200,9 @@ def _errors(problem: Quadratic, modes: Roots, duals: Array) -> Array:
     """
     sizes, slopes = np.abs(modes.values), problem.slopes(modes)
     norms = [abs(part).sum(axis=0).max() for part in problem.by_power]
-    backward = np.linalg.norm(problem.residuals(modes), axis=0) + EPS * np.polyval(norms[::-1], sizes)
+    backward = np.linalg.norm(problem.residuals(modes), axis=0) + EPS * np.polyval(
+        norms[::-1], sizes
+    )
     duals = duals / np.maximum(np.linalg.norm(duals, axis=0), TINY)
     overlaps = np.abs((duals.conj() * slopes).sum(axis=0))
     for group in equal_roots(modes.values):
@@ -223,14 +236,24 @@ def _cleaned(roots: Array, errors: Array) -> Array:
     return np.where(noise, 1j * roots.imag, roots)
 
 
-def growing(roots: Array, errors: Array) -> Array:
-    """Which modes grow, beyond their error."""
-    return np.asarray(roots.real > np.maximum(errors, SPLIT_ROOT) * np.abs(roots))
+def _centres(assembly: Assembly, shapes: tuple[Mode, ...]) -> Array:
+    """The mean cell of each shape, weighed by kinetic energy. Round a ring it is a mean angle."""
+    piece, masses = assembly.piece, assembly.by_cell(assembly.mass.diagonal())
+    centres, counts = np.zeros((len(shapes), len(piece.cells))), np.array(piece.cells)
+    periodic = np.array([side is None for side in piece.sides], dtype=bool)
+    for centre, mode in zip(centres, shapes if piece.cells else (), strict=False):
+        slots = np.ravel_multi_index(tuple(mode.cells.T), piece.slots)
+        energies = (masses[slots] * np.abs(mode.displacements) ** 2).sum(axis=1)
+        turns = np.angle(energies @ np.exp(2j * np.pi * mode.cells / counts)) / (2 * np.pi) % 1
+        mean = np.where(periodic, turns * counts, energies @ mode.cells / energies.sum())
+        centre[:] = np.minimum(mean, counts - 1)
+    return centres
 
 
 def _growth(roots: Array, errors: Array) -> float:
-    """The largest Re s of a mode that grows; else 0."""
-    return float(roots.real[growing(roots, errors)].max(initial=0.0))
+    """The largest Re s of a mode that grows, beyond its error; else 0."""
+    growing = roots.real > np.maximum(errors, SPLIT_ROOT) * np.abs(roots)
+    return float(roots.real[growing].max(initial=0.0))
 
 
 def _ascending(roots: Array) -> Array:
@@ -238,6 +261,8 @@ def _ascending(roots: Array) -> Array:
     order = np.argsort(np.abs(roots), kind="stable")
     sizes = np.abs(roots[order])
     for group in clusters(sizes, SAME_FREQUENCY * sizes):
-        signs = np.sign(roots.real[order[group]]) * (abs(roots.real[order[group]]) > SPLIT_ROOT * sizes[group])
+        signs = np.sign(roots.real[order[group]]) * (
+            abs(roots.real[order[group]]) > SPLIT_ROOT * sizes[group]
+        )
         order[group] = order[group][np.argsort(-signs, kind="stable")]
     return order

@@ -63,7 +63,7 @@ class _Space:
 
     def energies(self, vectors: Array) -> Array:
         """xᴴ(K + σ²M)x of each column."""
-        return np.abs((vectors.conj() * real_times(self.energy, vectors)).sum(axis=0))
+        return np.asarray(np.abs((vectors.conj() * real_times(self.energy, vectors)).sum(axis=0)))
 
     def outside(self, vectors: Array) -> Array:
         """The part of each column that the space lacks."""
@@ -92,7 +92,9 @@ class _Space:
     def _bordered(self, known: Array, forces: Array, sign: int = 1) -> Array:
         """VᵀAV, from its old part and A times the new columns."""
         border = self.basis.T @ forces
-        whole = np.block([[known, border[: len(known)]], [sign * border[: len(known)].T, border[len(known) :]]])
+        whole = np.block(
+            [[known, border[: len(known)]], [sign * border[: len(known)].T, border[len(known) :]]]
+        )
         return np.asarray((whole + sign * whole.T) / 2)
 
     def modes(self) -> tuple[Roots, Array]:
@@ -112,7 +114,7 @@ class _Space:
 
 def creeping_dofs(assembly: Assembly) -> Array:
     """A mask of the DOFs that have a damper and no mass."""
-    damping = assembly.matrices.get("damping", assembly.mass)
+    damping = assembly.matrices["damping" if "damping" in assembly.matrices else "mass"]
     return np.asarray((assembly.mass.diagonal() == 0) & (damping.diagonal() != 0))
 
 

@@ -198,10 +198,17 @@ def shapes_of(assembly: Assembly, modes: Roots) -> tuple[Mode, ...]:
     """Complex shapes with a peak of +1. Each has |s|² as its ω²."""
     shapes: dict[int, Mode] = {}
     for group in equal_roots(modes.values):
-        block, omega2 = modes.vectors[:, group], np.full(len(group), abs(modes.values[group[0]]) ** 2)
+        block, omega2 = (
+            modes.vectors[:, group],
+            np.full(len(group), abs(modes.values[group[0]]) ** 2),
+        )
         basis = mass_orthonormal(assembly.mass, block) if len(group) > 1 else block
         # At an exceptional point the copies of a root have one shape, and cannot be set apart.
-        parts = [slice(None)] if basis.shape == block.shape else [slice(n, n + 1) for n in range(len(group))]
+        parts = (
+            [slice(None)]
+            if basis.shape == block.shape
+            else [slice(n, n + 1) for n in range(len(group))]
+        )
         block = basis if basis.shape == block.shape else block
         found = (normalised_modes(assembly, Eigenmodes(omega2[p], block[:, p])) for p in parts)
         shapes |= zip(group.tolist(), (mode for part in found for mode in part), strict=True)
