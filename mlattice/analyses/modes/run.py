@@ -89,7 +89,9 @@ def _solved(
     found = natural_modes(piece, count, span)
     if table.damped == 0:
         return found, {}, undamped_note(design.lattice, "the frequencies and shapes")
-    damped = damped_modes(piece, found, span, table.damped)
+    lo, hi = span or (0.0, np.inf)
+    covered = lo, found.modes[-1].omega2 if len(found.modes) == count else hi
+    damped = damped_modes(piece, found, covered, table.damped)
     notes = damped_notes(damped, len(found.modes[: table.damped]))
     return found, damped_fields(damped, unit), notes
 

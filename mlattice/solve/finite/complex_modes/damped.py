@@ -64,9 +64,9 @@ class DampedModes:
 
 
 def damped_modes(
-    piece: Piece, found: NaturalModes, between: tuple[float, float] | None, count: int | None
+    piece: Piece, found: NaturalModes, covered: tuple[float, float], count: int | None
 ) -> DampedModes:
-    """Those beside the first `count` of the modes `found`, which lie `between` two ω².
+    """Those beside the first `count` of the modes `found`, which are all in the `covered` ω².
 
     By default that is all of them where it is quick, and else the first DEFAULT_COUNT.
     """
@@ -80,7 +80,7 @@ def damped_modes(
     if not wanted:
         return DampedModes(np.zeros(0, dtype=complex), (), "dense")
     if rows > ALWAYS_DENSE and not (affordable and wanted > MANY_MODES * assembly.size):
-        modes = _by_projection(assembly, found, between, wanted)
+        modes = _by_projection(assembly, found, covered, wanted)
         if not affordable or (modes.sure and not modes.failure):
             return modes
     undamped = eigenmodes(dense(assembly.stiffness), dense(assembly.mass), roundoff=piece.roundoff)
@@ -128,10 +128,13 @@ def _rayleigh_factors(assembly: Assembly, matrix: Sparse) -> Array | None:
         scaled(matrix, weights),
         [scaled(assembly.matrices[k], weights) for k in CONSERVATIVE],
     )
+    if not matrix.count_nonzero():
+        return np.zeros(2)
+    # A DOF that the term leaves alone has no weight to judge its misfit by.
     if not np.array_equal(matrix.diagonal() != 0, assembly.mass.diagonal() != 0) and (
         assembly.stiffness.diagonal()[matrix.diagonal() == 0].any()
     ):
-        return None if matrix.count_nonzero() else np.zeros(2)
+        return None
     gram = np.array([[(one * other).sum() for other in parts] for one in parts])
     for used in np.array([[1, 0], [0, 1], [1, 1]]):
         scale, factors, misfit = used * unit_scaling(gram.diagonal()), np.zeros(2), rest
@@ -140,26 +143,26 @@ def _rayleigh_factors(assembly: Assembly, matrix: Sparse) -> Array | None:
             factors += scale * np.linalg.lstsq(scaled(gram, scale), loads)[0]
             misfit = rest - factors[0] * parts[0] - factors[1] * parts[1]
         if abs(misfit).max() <= PROPORTIONAL:
-            return np.asarray(factors)
+            return factors
     return None
 
 
 def _by_projection(
-    assembly: Assembly, found: NaturalModes, between: tuple[float, float] | None, count: int
+    assembly: Assembly, found: NaturalModes, covered: tuple[float, float], count: int
 ) -> DampedModes:
     """From the undamped modes `found`, and any others that damping could bring among them."""
     piece, nothing = assembly.piece, np.zeros(0, dtype=complex)
     if not fits(2 * factor_bytes(piece) + (BYTES_PER_DOF + 100.0 * count) * assembly.size):
         return DampedModes(nothing, (), "sparse", "they would not fit in memory")
-    lo, hi = between or (0.0, np.inf)
+    lo, hi = covered
     best = DampedModes(nothing, (), "sparse", "the iteration does not converge")
     # The undamped modes stand whatever happens here, so a failure ends in a note.
     with suppress(np.linalg.LinAlgError, SelfCheckError, InputError):
         known, most = found, count + NEIGHBOURS
-        if not found.first and len(found.modes) < most:
+        if not found.first and len(found.modes) < most and hi < np.inf:
             known, hi = natural_modes(piece, most), np.inf
         known = replace(known, modes=known.modes[:most])
-        hi = known.modes[-1].omega2 if len(known.modes) == most or found.first else hi
+        hi = known.modes[-1].omega2 if len(known.modes) == most else hi
         covered = (lo if found.first else 0.0, hi)
         best, needed = _attempt(assembly, known, covered, found.first, count)
         if best.failure or (covered[0] <= needed[0] and needed[1] <= covered[1]):
@@ -198,7 +201,9 @@ def _attempt(
     chosen = np.argsort(ranks, kind="stable")[start : min(start + count, done)]
     result = _result(assembly, modes.only(chosen), "sparse")
     if len(chosen) < count:
-        return replace(result, failure="the iteration does not converge"), covered
+        return replace(
+            result, failure="the iteration does not converge", sure=not len(chosen)
+        ), covered
     origins = undamped.values @ shares / np.maximum(shares.sum(axis=0), TINY)
     elastic = (ranks > 0) & (origins > 0)
     moves = ranks[elastic] / origins[elastic] if elastic.any() else np.ones(1)

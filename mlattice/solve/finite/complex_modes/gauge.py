@@ -22,6 +22,7 @@ from mlattice.numerics.inertia import is_definite
 from mlattice.numerics.tolerances import ROUNDOFF, SPLIT_ROOT, TINY
 from mlattice.solve.bloch.complex_bands import SHIFT_FACTOR
 from mlattice.solve.finite.complex_modes.roots import Quadratic, Roots, equal_roots
+from mlattice.solve.finite.shapes import STILL
 
 SYMMETRIC = 1e-9
 """An entry this near its mirror image, relatively, is equal to it. Their mean moves a root by the
@@ -119,8 +120,7 @@ class Gauge:
                 motion = pivoted_solver(matrix, np.ones(size))(loads)
                 if np.isfinite(motion).all():
                     shapes = _times_exp(motion, share * self.logs)[0]
-                    peaks = np.abs(shapes).argmax(axis=0), np.arange(count)
-                    if (np.abs(motion[peaks]) > UNDERFLOWING).all():
+                    if (np.abs(motion[np.abs(shapes) > STILL]) > UNDERFLOWING).all():
                         return shapes
                     hi = share
                 else:

@@ -39,7 +39,7 @@ SOLVED_WHOLE = 900
 BYTES_PER_ENTRY = 160.0
 """The dense solve holds about ten complex matrices."""
 
-ACCURATE, TRUSTED = 1e-10, 1e-6
+ACCURATE, TRUSTED = 1e-9, 1e-6
 """Relative errors: below the first a root needs no other gauge, and below the second it can be
 recognised in another."""
 
@@ -152,7 +152,9 @@ def _whole(gauge: Gauge, ring: tuple[float, float], lowest: int | None) -> OddMo
     modes, errors = _solved(gauge, count)
     gauges, source = [gauge], np.zeros(len(errors), dtype=int)
     for axis, nepers in _tilts(assembly):
-        if (errors < ACCURATE).all():
+        # Roots that are only as good as a slender piece allows gain nothing from any gauge.
+        idle = len(gauges) - 1 - source.max(initial=0) >= 2 * len(assembly.piece.cells)
+        if (errors < (TRUSTED if idle else ACCURATE)).all():
             break
         gauges.append(gauge.tilted(axis, nepers))
         try:
@@ -200,14 +202,18 @@ def _errors(problem: Quadratic, modes: Roots, duals: Array) -> Array:
     """
     sizes, slopes = np.abs(modes.values), problem.slopes(modes)
     norms = [abs(part).sum(axis=0).max() for part in problem.by_power]
-    backward = np.linalg.norm(problem.residuals(modes), axis=0) + EPS * np.polyval(
-        norms[::-1], sizes
-    )
+    gross = np.polyval(norms[::-1], sizes) + TINY
+    backward = np.linalg.norm(problem.residuals(modes), axis=0) + EPS * gross
     duals = duals / np.maximum(np.linalg.norm(duals, axis=0), TINY)
     overlaps = np.abs((duals.conj() * slopes).sum(axis=0))
     for group in equal_roots(modes.values):
         if len(group) > 1:
             overlaps[group] = np.linalg.svd(adjoint(duals[:, group]) @ slopes[:, group])[1][-1]
+            # At an exceptional point the overlap vanishes, and p copies move by the pth root.
+            worst = (backward[group] / gross[group]) ** (1 / len(group))
+            overlaps[group] = np.maximum(
+                overlaps[group], backward[group] / (2 * worst * sizes[group] + TINY)
+            )
     return np.asarray(backward / np.maximum(overlaps * sizes, backward) * (sizes > 0))
 
 
@@ -226,7 +232,7 @@ def _improved(old: Array, errors: Array, new: Array, new_errors: Array) -> tuple
     known = (errors < TRUSTED)[:, None]
     costs = np.where(known, np.where(same, apart, len(old) ** 2), 1 + apart)
     rows, columns = linear_sum_assignment(costs)
-    better = (same | ~known)[rows, columns] & (new_errors[trusted[columns]] < errors[rows])
+    better = (same | ~known)[rows, columns] & (2 * new_errors[trusted[columns]] < errors[rows])
     return rows[better], trusted[columns[better]]
 
 
