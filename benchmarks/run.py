@@ -17,6 +17,7 @@ import large_cells
 import natural_modes
 import numerics
 import reading
+import ribbons
 import start_up
 import sweep_speed
 import wavevectors
@@ -40,6 +41,8 @@ ROWS = [
     Row("mesh", large_cells.finer_mesh, 1 / 5, agreement=1e-4),
     Row("solid", partial(large_cells.path, 18, 3, (90,)), 8, agreement=1e-4, long=True),
     *(Row("coated", partial(coated.coated_cylinder, n), 10, agreement=1e-4) for n in (6, 12)),
+    Row("ribbon", ribbons.frequencies, 3),
+    Row("ribbon-command", ribbons.whole_command, 3, long=True),
     Row("period", large_cells.small_period, 1, agreement=1e-4),
     Row("tensor", large_cells.mass_tensor, 50, agreement=1e-6),
     Row("gap-modes", gap_modes.against_eigsh, 30),

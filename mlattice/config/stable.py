@@ -39,7 +39,7 @@ def require_stable(lattice: Lattice) -> None:
     for kind in _signed_terms(lattice):
         if (q := _stability(lattice, kind).fails_at) is None:
             continue
-        whole = "ribbon" if getattr(lattice, "across", ()) else "lattice"
+        whole = "ribbon" if lattice.across else "lattice"
         where = f" at q = {_wavevector(q)}" if len(q) else ""
         if kind == "loss":
             raise _blaming(

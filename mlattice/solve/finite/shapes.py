@@ -35,7 +35,7 @@ class Mode:
     cells: Array
     """Rows of indices, from 0, of the slots that the shape is given for."""
     displacements: Array
-    """(slot, DOF of a cell)."""
+    """(slot, DOF of a cell). If complex, the motion is Re(x e^{iωt})."""
     peak: tuple[int, ...]
     """The cell with the most kinetic energy."""
     participation: float
