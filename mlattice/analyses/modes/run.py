@@ -81,17 +81,13 @@ def _solved(
     """The modes, with the fields and the notes that damping or odd springs add."""
     piece, unit = design.piece, design.frequency_unit
     span = unit.span(table.range)
-    if design.lattice.lossless:
-        return natural_modes(piece, count, span), {}, []
     if design.lattice.odd:
         odd = odd_modes(piece, count, span)
         return odd, odd_fields(odd, unit), odd_notes(odd)
-    found = natural_modes(piece, count, span)
-    if table.damped == 0:
-        return found, {}, undamped_note(design.lattice, "the frequencies and shapes")
-    lo, hi = span or (0.0, np.inf)
-    covered = lo, found.modes[-1].omega2 if len(found.modes) == count else hi
-    damped = damped_modes(piece, found, covered, table.damped)
+    if not design.lattice.damped or table.damped == 0:
+        notes = undamped_note(design.lattice, "the frequencies and shapes")
+        return natural_modes(piece, count, span), {}, notes
+    found, damped = damped_modes(piece, count, span, table.damped)
     notes = damped_notes(damped, len(found.modes[: table.damped]))
     return found, damped_fields(damped, unit), notes
 

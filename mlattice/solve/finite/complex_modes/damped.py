@@ -44,6 +44,9 @@ PROPORTIONAL = 4 * ROUNDOFF
 ACCOUNTED = 0.5
 """The damped shapes must span this share of each undamped one, or its mode has gone elsewhere."""
 
+SPARE_MODES = 8
+"""Undamped modes beyond the lowest that are asked for."""
+
 WIDER, MORE_MODES = 2, 32
 """Undamped modes that may change places with those asked for are solved too, up to so many times
 as many, and so many more."""
@@ -63,14 +66,52 @@ class DampedModes:
     """Whether every mode that could lie among them is accounted for."""
 
 
+@dataclass(frozen=True)
+class _Run:
+    """Consecutive undamped modes. No other lies between the ω² `lo` and `hi`."""
+
+    modes: tuple[Mode, ...]
+    first: int
+    lo: float
+    hi: float
+
+    def covers(self, lo: float, hi: float) -> bool:
+        """Whether it has every mode between these ω²."""
+        return (not self.first or self.lo <= lo * (1 + SPLIT_ROOT)) and hi <= self.hi * (
+            1 + SPLIT_ROOT
+        )
+
+    def cut(self, count: int) -> "_Run":
+        """Its first so many."""
+        hi = self.modes[count].omega2 if count < len(self.modes) else self.hi
+        return replace(self, modes=self.modes[:count], hi=hi)
+
+
+def _run_of(found: NaturalModes, lowest: int | None, between: tuple[float, float] | None) -> _Run:
+    """Of the modes that were found for these options."""
+    lo, hi = between or (0.0, np.inf)
+    return _Run(
+        found.modes, found.first, lo, found.modes[-1].omega2 if len(found.modes) == lowest else hi
+    )
+
+
 def damped_modes(
-    piece: Piece, found: NaturalModes, covered: tuple[float, float], count: int | None
-) -> DampedModes:
-    """Those beside the first `count` of the modes `found`, which are all in the `covered` ω².
+    piece: Piece, lowest: int | None, between: tuple[float, float] | None, count: int | None
+) -> tuple[NaturalModes, DampedModes]:
+    """The undamped modes as `natural_modes` gives them, and the damped ones of the first `count`.
 
     By default that is all of them where it is quick, and else the first DEFAULT_COUNT.
     """
-    assembly, wanted = assemble(piece), len(found.modes[:count])
+    # A few more cost little in the same Lanczos run, and damping may bring them among the lowest.
+    more = lowest + SPARE_MODES if lowest and lowest <= DEFAULT_COUNT else lowest
+    found = natural_modes(piece, more, between)
+    asked = replace(found, modes=found.modes[:lowest])
+    return asked, _beside(assemble(piece), asked, _run_of(found, more, between), count)
+
+
+def _beside(assembly: Assembly, found: NaturalModes, run: _Run, count: int | None) -> DampedModes:
+    """The damped modes beside those `found`, with which the `run` starts."""
+    piece, wanted = assembly.piece, len(found.modes[:count])
     if (roots := _proportional_roots(assembly, found.modes[:wanted])) is not None:
         return DampedModes(roots, None, "proportional")
     rows = dense_rows(assembly)
@@ -80,7 +121,7 @@ def damped_modes(
     if not wanted:
         return DampedModes(np.zeros(0, dtype=complex), (), "dense")
     if rows > ALWAYS_DENSE and not (affordable and wanted > MANY_MODES * assembly.size):
-        modes = _by_projection(assembly, found, covered, wanted)
+        modes = _by_projection(assembly, run, wanted)
         if not affordable or (modes.sure and not modes.failure):
             return modes
     undamped = eigenmodes(dense(assembly.stiffness), dense(assembly.mass), roundoff=piece.roundoff)
@@ -118,16 +159,15 @@ def _proportional_roots(assembly: Assembly, modes: tuple[Mode, ...]) -> Array | 
             modal[kind] = factors[0] * omega2 + factors[1]
     half, stiffness = modal["damping"] / 2, omega2 + 1j * modal["loss"]
     slower = -stiffness / (half + np.sqrt(half**2 - stiffness) + TINY)
-    return np.where(half**2 > omega2, slower.real, 1j * np.sqrt(stiffness - half**2) - half)
+    swinging = 1j * np.sqrt(stiffness - half**2) - half
+    return np.asarray(np.where(half**2 > omega2, slower.real, swinging))
 
 
 def _rayleigh_factors(assembly: Assembly, matrix: Sparse) -> Array | None:
     """The β and α with which the matrix is βK + αM, by least squares; None if it is not."""
     weights = unit_scaling(np.abs(matrix.diagonal()))
-    rest, parts = (
-        scaled(matrix, weights),
-        [scaled(assembly.matrices[k], weights) for k in CONSERVATIVE],
-    )
+    rest = scaled(matrix, weights)
+    parts = [scaled(assembly.matrices[kind], weights) for kind in CONSERVATIVE]
     if not matrix.count_nonzero():
         return np.zeros(2)
     # A DOF that the term leaves alone has no weight to judge its misfit by.
@@ -147,42 +187,40 @@ def _rayleigh_factors(assembly: Assembly, matrix: Sparse) -> Array | None:
     return None
 
 
-def _by_projection(
-    assembly: Assembly, found: NaturalModes, covered: tuple[float, float], count: int
-) -> DampedModes:
-    """From the undamped modes `found`, and any others that damping could bring among them."""
-    piece, nothing = assembly.piece, np.zeros(0, dtype=complex)
+def _by_projection(assembly: Assembly, run: _Run, count: int) -> DampedModes:
+    """From the first `count` of the run, and any others that damping could bring among them."""
+    piece, nothing, first = assembly.piece, np.zeros(0, dtype=complex), run.first
     if not fits(2 * factor_bytes(piece) + (BYTES_PER_DOF + 100.0 * count) * assembly.size):
         return DampedModes(nothing, (), "sparse", "they would not fit in memory")
-    lo, hi = covered
     best = DampedModes(nothing, (), "sparse", "the iteration does not converge")
+    lo, hi = run.modes[0].omega2, run.modes[count - 1].omega2
+    if not first:
+        # To first order, a loss raises |s|² from k/m to |k + ih|/m.
+        shapes = vectors_of(assembly, run.modes[:count])
+        losses = Quadratic(assembly.matrices, 1.0).form(shapes.vectors, "loss").real
+        hi = float(np.hypot(shapes.values, losses).max())
+    most = WIDER * count + MORE_MODES
     # The undamped modes stand whatever happens here, so a failure ends in a note.
     with suppress(np.linalg.LinAlgError, SelfCheckError, InputError):
-        known, most = found, count + NEIGHBOURS
-        if not found.first and len(found.modes) < most and hi < np.inf:
-            known, hi = natural_modes(piece, most), np.inf
-        known = replace(known, modes=known.modes[:most])
-        hi = known.modes[-1].omega2 if len(known.modes) == most else hi
-        covered = (lo if found.first else 0.0, hi)
-        best, needed = _attempt(assembly, known, covered, found.first, count)
-        if best.failure or (covered[0] <= needed[0] and needed[1] <= covered[1]):
-            return best
-        margin = (needed[1] - needed[0]) / count
-        lo, hi = max(min(needed[0] - margin, covered[0]), 0.0), max(needed[1] + margin, covered[1])
-        most = WIDER * count + MORE_MODES
-        wider = natural_modes(piece, most, (lo, hi))
-        if wider.first + len(wider.modes) < found.first + count:
-            return best
-        covered = (lo, wider.modes[-1].omega2 if len(wider.modes) == most else hi)
-        again = _attempt(assembly, wider, covered, found.first, count)[0]
-        return best if again.failure else again
+        for _ in range(2):
+            if not run.covers(lo, hi):
+                margin = (hi - lo) / count
+                ends = max(min(lo - margin, run.lo), 0.0), hi + margin
+                wider = _run_of(natural_modes(piece, most, ends), most, ends)
+                run = wider if wider.first + len(wider.modes) >= first + count else run
+            within = sum(mode.omega2 <= hi for mode in run.modes)
+            known = run.cut(min(max(within, first - run.first + count) + NEIGHBOURS // 2, most))
+            modes, (lo, hi) = _attempt(assembly, known, first, count)
+            best = modes if len(modes.roots) >= len(best.roots) else best
+            if modes.failure or known.covers(lo, hi) or len(known.modes) == most:
+                break
     return best
 
 
 def _attempt(
-    assembly: Assembly, known: NaturalModes, covered: tuple[float, float], first: int, count: int
+    assembly: Assembly, known: _Run, first: int, count: int
 ) -> tuple[DampedModes, tuple[float, float]]:
-    """Damped modes `first` to `first + count`, from all the undamped ones in the `covered` ω².
+    """Damped modes `first` to `first + count`, from a run of undamped ones that holds those.
 
     With them comes the range of ω² from which a mode could have moved in among them. Damping does
     not lower |s|² below xᴴKx/xᴴMx, so for the lowest modes it ends at the last |s|². Elsewhere it
@@ -201,9 +239,8 @@ def _attempt(
     chosen = np.argsort(ranks, kind="stable")[start : min(start + count, done)]
     result = _result(assembly, modes.only(chosen), "sparse")
     if len(chosen) < count:
-        return replace(
-            result, failure="the iteration does not converge", sure=not len(chosen)
-        ), covered
+        failed = replace(result, failure="the iteration does not converge", sure=not len(chosen))
+        return failed, (known.lo, known.hi)
     origins = undamped.values @ shares / np.maximum(shares.sum(axis=0), TINY)
     elastic = (ranks > 0) & (origins > 0)
     moves = ranks[elastic] / origins[elastic] if elastic.any() else np.ones(1)
@@ -211,6 +248,5 @@ def _attempt(
     lo, hi = (least / moves.max() if known.first else 0.0), last / moves.min()
     spanned = adjoint(mass_orthonormal(mass, modes.vectors)) @ (mass @ undamped.vectors)
     accounted = ((np.abs(spanned) ** 2).sum(axis=0)[start : start + count] > ACCOUNTED).all()
-    inside = covered[0] <= lo * (1 + SPLIT_ROOT) and hi <= covered[1] * (1 + SPLIT_ROOT)
     needed = (lo, hi if known.first else max(hi, last))
-    return replace(result, sure=bool(accounted and inside)), needed
+    return replace(result, sure=bool(accounted and known.covers(lo, hi))), needed

@@ -33,8 +33,9 @@ from mlattice.solve.finite.complex_modes.search import left_vectors, searched_mo
 from mlattice.solve.finite.full import factor_bytes
 from mlattice.solve.finite.shapes import Mode
 
-SOLVED_WHOLE = 900
-"""Up to so many rows, the dense solve takes about as long as a search for a few modes."""
+SOLVED_WHOLE, LAST_RESORT = 900, 2500
+"""Up to so many rows the dense solve takes about as long as a search for a few modes, and up to so
+many it is worth the wait where the search has failed."""
 
 BYTES_PER_ENTRY = 160.0
 """The dense solve holds about ten complex matrices."""
@@ -87,6 +88,7 @@ def odd_modes(
         cause = f"the piece has {piece.size:,} DOFs, which are too many for all its complex modes"
         raise InputError(Problem(cause, "ask for the lowest few, or for a range", ("modes",)))
     if rows > SOLVED_WHOLE and not (many and affordable):
+        affordable &= rows <= LAST_RESORT
         try:
             found = _by_search(gauge, (lo, hi), lowest)
             if not affordable or (found.errors < TRUSTED).all():

@@ -37,7 +37,7 @@ CONVERGED, CONVERGED_SKEW, MOST_ROUNDS = 1e-12, 1e-15, 14
 """The energy of a shape's correction, as a share of its own. It is about the root's relative error,
 but for gyroscopes, whose left and right shapes differ."""
 
-SLOW = 0.03
+SLOW = 0.1
 """If a round leaves this share of the worst error, τ is moved to the root that has it."""
 
 ASIDE, LEAST_SPREAD = 0.1, 1e-5
