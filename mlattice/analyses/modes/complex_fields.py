@@ -67,7 +67,8 @@ def damped_notes(damped: DampedModes, wanted: int) -> list[str]:
     if not damped.sure:
         notes.append(
             "Damping changes the order or the shapes of these modes so much that a damped mode "
-            "may be missing among them, or stand beside the wrong number. Ask for more modes."
+            "may be missing among them, or stand beside the wrong number. "
+            "Ask for more modes, from the lowest on."
         )
     return notes
 

@@ -68,9 +68,12 @@ def _plot_centres(axes: Axes, result: Modes, centres: Array, size: float) -> Non
     cells = result.design.piece.cells
     for axis, along in enumerate(np.atleast_2d(centres.T)):
         label = f"centre along vector {axis + 1}" if len(cells) > 1 else None
-        axes.plot(
-            result.numbers, along, "osD"[axis], color=COLOURS[1 + 2 * axis], ms=size, label=label
-        )
+        look = {
+            "color": COLOURS[(1, 3, 6)[axis]],
+            "ms": size + 2 * axis,
+            "mfc": "none" if axis else None,
+        }
+        axes.plot(result.numbers, along, "osD"[axis], label=label, **look)
     margin = MARGIN * max(cells)
     axes.set(ylim=(1 - margin, max(cells) + margin), ylabel="Centre of the mode (cell)")
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))

@@ -44,6 +44,9 @@ PROPORTIONAL = 4 * ROUNDOFF
 ACCOUNTED = 0.5
 """The damped shapes must span this share of each undamped one, or its mode has gone elsewhere."""
 
+HEAVY = 0.1
+"""With such a damping ratio, modes from far outside a range may have moved into it, or past it."""
+
 SPARE_MODES = 8
 """Undamped modes beyond the lowest that are asked for."""
 
@@ -247,6 +250,10 @@ def _attempt(
     least, last = ranks[chosen[[0, -1]]]
     lo, hi = (least / moves.max() if known.first else 0.0), last / moves.min()
     spanned = adjoint(mass_orthonormal(mass, modes.vectors)) @ (mass @ undamped.vectors)
-    accounted = ((np.abs(spanned) ** 2).sum(axis=0)[start : start + count] > ACCOUNTED).all()
+    spans = (np.abs(spanned) ** 2).sum(axis=0)[start : start + count]
+    # Any rigid motion is as good as another, so those that were found need not span the given ones.
+    accounted = (spans > ACCOUNTED)[result.roots != 0].all()
+    if known.first:
+        accounted &= (-result.roots.real <= HEAVY * np.abs(result.roots)).all()
     needed = (lo, hi if known.first else max(hi, last))
     return replace(result, sure=bool(accounted and known.covers(lo, hi))), needed
