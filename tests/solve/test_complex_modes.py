@@ -200,7 +200,7 @@ def test_skin_effect_in_two_dimensions():
 
 @pytest.mark.parametrize("cells", [400, 5000])
 def test_rigid_and_defect_modes_do_not_pile_up(cells):
-    """In the gauge, their tails lie far below round-off, and in the longer chain they underflow."""
+    """In the gauge, their tails lie far below round-off, and in a long chain they underflow."""
     loaded = biased([cells], [([1], 1.0, 0.2)], "free", defect=[{"cell": 50, "mass": 0.3}])
     (rigid,) = mlattice.modes(loaded, range=(0, 0.1)).shapes
     assert_allclose(rigid.displacements, np.ones((cells, 1)), atol=1e-8)
@@ -208,7 +208,7 @@ def test_rigid_and_defect_modes_do_not_pile_up(cells):
 
 
 def test_each_mode_gets_the_gauge_that_suits_it():
-    """With a consistent mass the growth depends on the frequency, and cos(jπ/N) is a closed form."""
+    """With a consistent mass, the growth depends on the frequency."""
     changes = {
         "parameters.e": 0.6,
         "cell.mass": [[1 / 3, 1 / 6], [1 / 6, 1 / 3]],
@@ -271,7 +271,7 @@ def test_range_with_no_modes(name, tmp_path):
 
 
 def test_sweep_follows_the_onset_of_growth():
-    table = {"command": "modes", "vary": {"parameters.e": [0.6, 1.25]}}
+    table = {"command": "modes", "over": {"parameters.e": [0.6, 1.25]}}
     result = mlattice.sweep(
         shipped("skin-effect", {"finite.cells": 2, "sweep": table, "finite.right": "free"})
     )
@@ -282,8 +282,8 @@ def test_sweep_follows_the_onset_of_growth():
 
 def test_check_sees_a_change_of_damping_alone(tmp_path):
     text = (CONFIGS / "damped-chain.toml").read_text("utf-8")
-    skip = '[check]\nskip = ["meff", "moduli", "bands", "defects", "attenuation", "response", "topology"]'
-    path = saved(f"{text}\n{skip}", tmp_path)
+    others = ["meff", "moduli", "bands", "defects", "attenuation", "response", "topology"]
+    path = saved(f"{text}\n[check]\nskip = {others}", tmp_path)
     mlattice.check(path, update=True)
     path.write_text(path.read_text("utf-8").replace("damping = 0.02", "damping = 0.03"), "utf-8")
     (entry,) = mlattice.check(path).configs

@@ -1,5 +1,7 @@
 """Natural frequencies above the first shapes, with each mode's damping and place."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -68,7 +70,7 @@ def _plot_centres(axes: Axes, result: Modes, centres: Array, size: float) -> Non
     cells = result.design.piece.cells
     for axis, along in enumerate(np.atleast_2d(centres.T)):
         label = f"centre along vector {axis + 1}" if len(cells) > 1 else None
-        look = {
+        look: dict[str, Any] = {
             "color": COLOURS[(1, 3, 6)[axis]],
             "ms": size + 2 * axis,
             "mfc": "none" if axis else None,
