@@ -40,7 +40,7 @@ def _recorded(point: MassAt) -> Summary:
     return {
         "frequency": point.frequency,
         "mass": None if mass is None else mass.real,
-        "mass_imag": None if mass is None or not point.damped else mass.imag,
+        "mass_imag": None if mass is None or not (point.damped or point.gyroscopic) else mass.imag,
         "force": force.real if force is not None and driven else None,
     }
 

@@ -27,11 +27,14 @@ class _Columns(dict[str, Array]):
             self[f"{name}_imag ({unit})"] = column.imag
 
     def add_matrix(self, name: str, unit: str, stack: Array, *, skew: bool = False) -> None:
-        names, whole = self._names, len(self._names) <= FULL_COLUMNS
+        names, whole, cell = self._names, len(self._names) <= FULL_COLUMNS, self._cell
+        # The lower triangle follows from the upper in a symmetric or a Hermitian matrix.
+        both_triangles = cell.odd or (cell.gyroscopic and cell.damped)
         for i, j in np.ndindex(len(names), len(names)):
-            given = i == j or (whole and (i < j or self._cell.odd))
+            given = i == j or (whole and (i < j or both_triangles))
             if given and (i < j or not skew):
-                self.add(f"{name}_{names[i]}_{names[j]}", unit, stack[:, i, j])
+                imag = cell.gyroscopic and (i != j or cell.odd)
+                self.add(f"{name}_{names[i]}_{names[j]}", unit, stack[:, i, j], imag=imag)
 
     def add_eigenmasses(self, name: str, eigenmasses: Array) -> None:
         for number, column in enumerate(eigenmasses.T, start=1):
@@ -49,8 +52,10 @@ def matrix_columns(
     columns.add_eigenmasses("eigenmass", values.eigenmasses)
     columns["gershgorin"] = values.gershgorin.astype(int)
     for name, column in zip(names, values.force.T, strict=True):
-        columns.add(f"force_{name}", "force", column)
-    columns.add("rest_potential", "energy", values.rest_potential)
+        columns.add(f"force_{name}", "force", column, imag=cell.gyroscopic)
+    columns.add(
+        "rest_potential", "energy", values.rest_potential, imag=cell.gyroscopic and cell.odd
+    )
     columns.add_matrix("added_mass", "mass", values.added_mass)
     columns.add_matrix("kinetic_mass", "mass", values.kinetic_mass)
     columns.add_matrix("effective_stiffness", "force/length", values.effective_stiffness)

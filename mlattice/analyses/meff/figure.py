@@ -11,6 +11,7 @@ from mlattice.analyses.meff.result import EffectiveMass
 from mlattice.numerics.arrays import Array
 from mlattice.report.figures.style import COLOURS, GREY, INK, LINES, WIDTH, literal, shade
 from mlattice.report.marks import Marks
+from mlattice.solve.effective.cell import CondensedCell
 from mlattice.solve.effective.values import EffectiveValues
 
 MOST_ENTRIES = 3
@@ -40,7 +41,7 @@ def draw_meff(figure: Figure, result: EffectiveMass) -> None:
     names, symbol = (
         (tensor.directions, "mass tensor") if result.tied else (result.dofs, "$M_\\mathrm{eff}$")
     )
-    panels = _panels(values, names, symbol, odd=result.odd)
+    panels = _panels(values, names, symbol, cell)
     figure.set_size_inches(WIDTH, 1.9 + 2.1 * len(panels))
     column = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
     marks = Marks(curves.unit, None, result.inertial_ranges, poles, damped=result.damped)
@@ -61,7 +62,7 @@ def draw_meff(figure: Figure, result: EffectiveMass) -> None:
     zeros = [p.hi for p in result.inertial_ranges or () if p.hi < np.inf and p.hi not in poles][
         :MOST_ZEROS
     ]
-    if zeros and not np.iscomplexobj(values.mass):
+    if zeros and not np.iscomplexobj(values.eigenmasses):
         column[0].plot(
             zeros, np.zeros(len(zeros)), "o", color=INK, mfc="white", ms=4, label="zero eigen-mass"
         )
@@ -85,7 +86,7 @@ def _tensor_top(result: EffectiveMass) -> float:
 
 
 def _panels(
-    values: EffectiveValues, names: Sequence[str], symbol: str, *, odd: bool
+    values: EffectiveValues, names: Sequence[str], symbol: str, cell: CondensedCell
 ) -> list[Panel]:
     """The eigen-masses and, of a small matrix, its entries: real, imaginary and odd parts."""
     mass, size = values.mass, len(names)
@@ -98,15 +99,16 @@ def _panels(
         ]
 
     real = "Re " if np.iscomplexobj(mass) else ""
-    first = f"{real}{symbol}" if size == 1 else f"{real}eigen-masses"
+    first = ("" if cell.lossless else real) + (symbol if size == 1 else "eigen-masses")
     panels: list[Panel] = [(first, [(None, curve) for curve in values.eigenmasses.real.T])]
     if 1 < size <= MOST_ENTRIES:
         panels.append((f"{real}entries of {symbol}", entries(even.real)))
-    if real and size <= MOST_ENTRIES:
-        panels.append((f"Im {symbol}", entries(even.imag)))
-    elif real:
+    if real and size <= MOST_ENTRIES and (size > 1 or not cell.lossless):
+        # A gyroscope's imaginary part is skew.
+        panels.append((f"Im {symbol}", entries((mass if cell.gyroscopic else even).imag)))
+    elif real and not cell.lossless:
         panels.append(("Im eigen-masses", [(None, curve) for curve in values.eigenmasses.imag.T]))
-    if odd and 1 < size <= MOST_ENTRIES:
+    if cell.odd and 1 < size <= MOST_ENTRIES:
         panels.append((f"Odd part of {symbol}", entries((mass - even).real)))
     return panels
 

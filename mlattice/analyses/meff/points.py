@@ -17,7 +17,7 @@ _NO_IMAGINARY_PART = ("frequency", "infinite", "gershgorin", "note")
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MassAt:
-    """Arrays over the outer DOFs, complex in a damped cell, and None where they are infinite."""
+    """Arrays over the outer DOFs, complex with damping or gyroscopes, and None if infinite."""
 
     frequency: float
     infinite: bool
@@ -42,6 +42,7 @@ class MassAt:
     tensor_eigenmasses: Array | None
     damped: bool = unlisted()
     odd: bool = unlisted()
+    gyroscopic: bool = unlisted()
 
     def as_summary(self) -> Summary:
         """With each imaginary part under a key of its own, where the cell can have one."""
@@ -51,7 +52,7 @@ class MassAt:
                 summary[name] = value
             elif name != "mass_odd" or self.odd:
                 summary[name] = None if value is None else value.real
-                if self.damped or (self.odd and name.endswith("eigenmasses")):
+                if self.damped or (self.odd if name.endswith("eigenmasses") else self.gyroscopic):
                     summary[f"{name}_imag"] = None if value is None else value.imag
         return summary
 
@@ -87,12 +88,15 @@ def masses_at(
             note=f"M_eff is infinite here: {_why_infinite(cell, frequency)}." if infinite else None,
             damped=cell.damped,
             odd=cell.odd,
+            gyroscopic=cell.gyroscopic,
         )
 
 
 def _why_infinite(cell: CondensedCell, frequency: float) -> str:
     if frequency:
         return "this frequency is a pole"
+    if cell.gyroscopic and not cell.static_limit.stiffness.any():
+        return "a gyroscope's force goes with the velocity"
     return (
         "the cell has static stiffness"
         if ties_outer_dofs(cell)

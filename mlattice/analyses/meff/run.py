@@ -167,6 +167,12 @@ def _notes(cell: CondensedCell, tied: bool) -> list[str]:
         notes.append(
             "Negative-mass ranges and hidden modes need a symmetric stiffness, so none are given."
         )
+    if cell.gyroscopic:
+        kind = "complex Hermitian, with real eigen-masses" if cell.lossless else "complex"
+        notes.append(
+            f"Gyroscopes make M_eff {kind}. It has a term G/(iω), and its static mass includes "
+            "the inertia of gyroscopes on springs."
+        )
     if cell.damped:
         notes += undamped_note(cell.lattice, "the poles, hidden modes and negative-mass ranges")
     elif cell.lattice.damped:
@@ -176,7 +182,7 @@ def _notes(cell: CondensedCell, tied: bool) -> list[str]:
             "The microstructure ties outer DOFs to one another. The whole matrix holds that "
             "stiffness as −K_static/ω², so only the mass tensor tells where the mass is negative."
         )
-    elif cell.static_stiffness.any():
+    elif cell.static_stiffness.any() or (cell.gyroscopic and cell.static_limit.stiffness.any()):
         notes.append(
             "The cell has static stiffness, so M_eff diverges as −K_static/ω² at low frequency."
         )

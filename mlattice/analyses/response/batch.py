@@ -41,6 +41,7 @@ def _decibels(name: str) -> Column:
 
 
 _PARTS = [Column("re", "per unit drive"), Column("im", "per unit drive")]
+_LEVELS = "level", "transmissibility", "reverse_level"
 
 HEADLINES = Headlines(
     [
@@ -50,9 +51,7 @@ HEADLINES = Headlines(
     ],
     [
         Series("gaps", "gap", [*EDGES, _decibels("centre_transmissibility")]),
-        Series(
-            "at", "at", [ITS_FREQUENCY, *_PARTS, _decibels("level"), _decibels("transmissibility")]
-        ),
+        Series("at", "at", [ITS_FREQUENCY, *_PARTS, *map(_decibels, _LEVELS)]),
     ],
     plots=lambda design: ["at_1_transmissibility", "least_transmissibility"],
 )

@@ -74,7 +74,7 @@ class ResponseAt:
     reverse_re: float | None = optional()
     reverse_im: float | None = optional()
     reverse_level_db: float | None = optional()
-    """With drive and probe exchanged, in a lattice with odd springs."""
+    """With drive and probe exchanged, in a lattice with odd springs or gyroscopes."""
     amplitudes: Array | None = unlisted(default=None)
     """The deflected shape, complex, over (cell, DOF). None if the piece is too long."""
 

@@ -103,7 +103,7 @@ def response(
                 *_place(piece, drive.source), "displacement" if drive.imposed else "force"
             ),
             probe=ProbePlace(*_place(piece, drive.probe)),
-            gaps=_gaps(responder, gaps, unit) if gaps and lattice.reciprocal else None,
+            gaps=_gaps(responder, gaps, unit) if gaps and not lattice.odd else None,
             points=len(curve.omega2),
             least_transmissibility_db=min(levels, default=None),
             greatest_transmissibility_db=max(levels, default=None),
@@ -148,7 +148,7 @@ def _curve_notes(lattice: Lattice, gaps: Gaps | None, unit: Unit, resolved: bool
         notes.append(
             "There is no damping, so resonances are infinite: a peak's height is only the grid's."
         )
-    if not lattice.reciprocal:
+    if lattice.odd:
         notes.append(
             "With odd springs there is a steady response only if no wave grows: "
             "see `mlattice bands`."

@@ -11,10 +11,17 @@ from functools import cached_property
 import numpy as np
 
 from mlattice.model.lattice import Lattice
-from mlattice.model.terms import CONSERVATIVE, TERMS, Kind, dissipative, skew
+from mlattice.model.terms import CONSERVATIVE, TERMS, Kind, dissipative, hermitian
 from mlattice.numerics.arrays import Array, diagonal, real_if_exact, scaled, unit_scaling
 from mlattice.numerics.matrices import dense
-from mlattice.solve.inner_modes import InnerModes
+from mlattice.solve.effective.whirls import Whirls, whirls_of
+from mlattice.solve.inner_modes import InnerModes, separate_hidden
+
+HIDDEN = 1e-8
+"""A mode that couples less than this would open a negative-mass range narrower than round-off."""
+
+HIDDEN_ROUNDINGS = 10
+"""Times the rounding of an export: a coupling below that may be rounding alone."""
 
 DIAGONAL = 1e-13
 """Modal damping is diagonal if its other entries are below this share, which is round-off."""
@@ -43,7 +50,7 @@ class PartitionedTerm:
 
 @dataclass(frozen=True)
 class StaticLimit:
-    """M_eff → mass − stiffness/ω² as ω → 0. Each has the shape (outer, outer)."""
+    """M_eff → mass − stiffness/ω² as ω → 0, plus G/(iω) with gyroscopes. Each is (outer, outer)."""
 
     mass: Array
     stiffness: Array
@@ -53,7 +60,8 @@ class StaticLimit:
 class CondensedCell:
     """A cell with its static shapes and clamped inner modes: Craig and Bampton's coordinates.
 
-    `hidden` masks the modes that no outer motion excites, and which are therefore no poles.
+    `hidden` masks the modes that no outer motion excites, and which are therefore no poles. Both
+    it and `modes` leave out the gyroscopes, which `clamped` takes in.
     """
 
     lattice: Lattice
@@ -77,7 +85,7 @@ class CondensedCell:
 
     @property
     def static_mass(self) -> Array:
-        """The mass of the static shapes (Guyan). It is `static_limit`'s, but for odd springs."""
+        """The mass of the static shapes (Guyan). Odd springs and gyroscopes add to it at rest."""
         return self.parts["mass"].outer
 
     @property
@@ -92,20 +100,27 @@ class CondensedCell:
         Ψ balances the symmetric springs alone. With K the stiffness and its odd part together, the
         inner DOFs move on by X = −K_II⁻¹K_IO, and pass their forces on by Y = −K_OI K_II⁻¹. Then
         K_static = K_OO + K_OI X, and M_static = M_OO + M_OI X + Y M_IO + Y M_II X.
+        Gyroscopes add −(G_OI + Y G_II) K_II⁻¹ (G_IO + G_II X) to that mass.
         """
+        if self.gyroscopic and not self.odd:
+            # Their own modes give the same, and allow for inner DOFs that no spring holds.
+            whirls = self._whirls
+            return StaticLimit(
+                self.static_mass + whirls.added_mass, self.static_stiffness + whirls.held
+            )
         static = [p for k, p in self.parts.items() if not (TERMS[k].power or TERMS[k].hysteretic)]
         k = sum(static[1:], start=static[0])
-        if not (k.inward.any() or k.outward.any()):
+        if not (k.inward.any() or k.outward.any() or self.gyroscopic):
             return StaticLimit(self.static_mass, k.outer)
         scale = unit_scaling(np.abs(diagonal(k.inner)))
         compliance = scaled(np.linalg.pinv(scaled(k.inner, scale), self.lattice.roundoff), scale)
         x, y, m = -compliance @ k.inward, -k.outward @ compliance, self.parts["mass"]
         stiffness = k.outer + k.outward @ x
         noise = STATIC_COUPLING * (np.abs(k.outer) + np.abs(k.outward) @ np.abs(x)).max()
-        return StaticLimit(
-            m.outer + m.outward @ x + y @ (m.inward + m.inner @ x),
-            np.where(np.abs(stiffness) > noise, stiffness, 0.0),
-        )
+        mass = m.outer + m.outward @ x + y @ (m.inward + m.inner @ x)
+        if g := self.parts.get("gyroscopic"):
+            mass = mass - (g.outward + y @ g.inner) @ compliance @ (g.inward + g.inner @ x)
+        return StaticLimit(mass, np.where(np.abs(stiffness) > noise, stiffness, 0.0))
 
     @cached_property
     def root_gross_stiffness(self) -> Array:
@@ -115,8 +130,18 @@ class CondensedCell:
 
     @property
     def odd(self) -> bool:
-        """Whether some term of the microstructure is not symmetric."""
-        return bool(skew(self.parts))
+        """Whether the microstructure has odd springs."""
+        return "odd" in self.parts
+
+    @property
+    def gyroscopic(self) -> bool:
+        """Whether it has gyroscopes. They make M_eff complex, but leave it Hermitian."""
+        return "gyroscopic" in self.parts
+
+    @property
+    def lossless(self) -> bool:
+        """Whether no term takes or gives energy, so that the eigen-masses are real."""
+        return not (self.odd or self.damped)
 
     @property
     def damped(self) -> bool:
@@ -126,22 +151,42 @@ class CondensedCell:
     @property
     def conservative(self) -> bool:
         """Whether K and M are all that there is."""
-        return not (self.odd or self.damped)
+        return self.lossless and not self.gyroscopic
 
     @property
     def grounded(self) -> bool:
         """Whether a slow motion of the outer DOFs takes force, so that M_eff(0) is infinite."""
-        return any(part.outer.any() for kind, part in self.parts.items() if kind != "mass")
+        forces = {kind: part.outer for kind, part in self.parts.items() if kind != "mass"}
+        if self.gyroscopic:
+            forces["stiffness"] = self.static_stiffness + self._whirls.held
+            forces["gyroscopic"] = self._whirls.static_spin(forces["gyroscopic"])
+        return any(force.any() for force in forces.values())
+
+    @cached_property
+    def clamped(self) -> tuple[InnerModes, Array]:
+        """The inner modes of K, M and G with the outer DOFs held, and a mask of the hidden ones."""
+        if not self.gyroscopic:
+            return self.modes, self.hidden
+        whirls = self._whirls
+        return hidden_apart(self.lattice, whirls.modes, whirls.couplings, self.static_mass)
+
+    @cached_property
+    def _whirls(self) -> Whirls:
+        """Of a cell with gyroscopes."""
+        spin, mass = self.modal_parts["gyroscopic"], self.modal_parts["mass"]
+        return whirls_of(self.modes, spin.inner, spin.inward, mass.inward)
 
     @property
     def poles(self) -> Array:
         """The ω² of the inner modes at which the undamped M_eff is infinite."""
-        return np.asarray(self.modes.stiffnesses[~self.hidden & (self.modes.masses > 0)])
+        modes, hidden = self.clamped
+        return np.asarray(modes.stiffnesses[~hidden & (modes.masses > 0)])
 
     @property
     def hidden_modes(self) -> Array:
         """The ω² of the others."""
-        return np.asarray(self.modes.stiffnesses[self.hidden])
+        modes, hidden = self.clamped
+        return np.asarray(modes.stiffnesses[hidden])
 
     @cached_property
     def modal_parts(self) -> dict[Kind, PartitionedTerm]:
@@ -161,7 +206,7 @@ class CondensedCell:
 
     @cached_property
     def uncoupled_modes(self) -> bool:
-        """Whether damping and odd springs leave each inner mode to itself."""
+        """Whether the terms beyond K and M leave each inner mode to itself."""
         scale = unit_scaling(self.modes.stiffnesses)
         for kind, part in self.modal_parts.items():
             if kind not in CONSERVATIVE:
@@ -174,8 +219,8 @@ class CondensedCell:
 
     @cached_property
     def undamped(self) -> "CondensedCell":
-        """The cell with K and M alone."""
-        return self if self.conservative else self.without(*self.parts.keys() - CONSERVATIVE)
+        """The cell with K, M and G alone."""
+        return self if self.lossless else self.without(*self.parts.keys() - hermitian(self.parts))
 
     def modal(self, inner_force: Array) -> Array:
         """The force on each inner mode. Most configs have none, and skip a large product."""
@@ -184,6 +229,15 @@ class CondensedCell:
     def without(self, *kinds: Kind) -> "CondensedCell":
         """The cell less some terms."""
         return replace(self, parts={k: part for k, part in self.parts.items() if k not in kinds})
+
+
+def hidden_apart(
+    lattice: Lattice, modes: InnerModes, couplings: Array, static_mass: Array
+) -> tuple[InnerModes, Array]:
+    """The modes and a mask of the hidden ones, from a row of `couplings` to the outer DOFs each."""
+    tolerance = HIDDEN + HIDDEN_ROUNDINGS * lattice.precision
+    couplings = couplings * unit_scaling(diagonal(static_mass))
+    return separate_hidden(modes, couplings, tolerance, lattice.precision)
 
 
 def whole_motions(lattice: Lattice, motions: Array, shape: Array) -> Array:

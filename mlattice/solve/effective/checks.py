@@ -52,7 +52,8 @@ def _method_difference(cell: CondensedCell, force: Array, s: Array) -> float:
     poles = cell.poles if not cell.odd else lossless_poles(cell)
     margins = NEAR_MODE * np.abs(poles)
     if not cell.odd:
-        shapes = cell.modes.shapes[:, ~cell.hidden & (cell.modes.masses > 0)]
+        modes, hidden = cell.clamped
+        shapes = np.abs(modes.shapes[:, ~hidden & (modes.masses > 0)])
         gross_energy = element_diagonal(cell.lattice, "stiffness")[cell.lattice.inner] @ shapes**2
         margins = np.maximum(margins, POLE_ROUNDOFFS * EPS * gross_energy)
     near = np.abs((s * s)[:, None] + poles) < margins
@@ -80,7 +81,8 @@ def _require_plain_agreement(cell: CondensedCell, s: Array) -> None:
     inner modes. This shares none of them. It is taken at the highest s that is clear of every
     inner mode, and is allowed the round-off that the paper's formula has there.
     """
-    lattice, modes = cell.lattice, np.r_[0.0, cell.modes.omega2[cell.modes.masses > 0]]
+    lattice, clamped = cell.lattice, cell.clamped[0]
+    modes = np.r_[0.0, clamped.omega2[clamped.masses > 0]]
     omega2 = np.abs(s[s != 0]) ** 2
     if cell.odd or not len(omega2):
         return

@@ -30,10 +30,13 @@ def condensed_design(
     if not is_limited(replace(lattice, pattern=(1.0,))) and outer.sum() <= most_outer:
         cell, mass = condense(lattice), lattice.microstructure["mass"]
         return CondensedDesign(cell, mass_tensor(cell), force, mass[np.ix_(outer, outer)])
-    if not has_few_outer(lattice):
+    # A cell with gyroscopes is never reduced: its poles are not those that the basis is made for.
+    if lattice.gyroscopic or not has_few_outer(lattice):
         cause = f"cell has {outer.sum():,} outer DOFs, and M_eff is given for at most {MOST_OUTER}"
         fix = "name the DOFs to keep, with outer = [...]"
-        if lattice.shared_faces:
+        if lattice.shared_faces and lattice.gyroscopic:
+            fix = "give the cell a coarser mesh, or remove its gyroscopic matrix"
+        elif lattice.shared_faces:
             fix = "name the rows' directions with cell.directions, to get the mass tensor"
         raise InputError(Problem(cause, fix, ("cell",)))
     from mlattice.solve.effective.large import reduced_cell  # these load SciPy

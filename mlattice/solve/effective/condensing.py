@@ -7,24 +7,18 @@ from mlattice.model.terms import TERMS, Kind
 from mlattice.numerics.arrays import Array, diagonal, unit_scaling
 from mlattice.numerics.tolerances import EPS
 from mlattice.solve.effective.cell import (
+    HIDDEN_ROUNDINGS,
     STATIC_COUPLING,
     CondensedCell,
     PartitionedTerm,
     element_diagonal,
+    hidden_apart,
     whole_motions,
 )
-from mlattice.solve.inner_modes import InnerModes, inner_modes, separate_hidden
-
-HIDDEN = 1e-8
-"""A mode that couples less than this would open a negative-mass range narrower than round-off."""
-
+from mlattice.solve.inner_modes import InnerModes, inner_modes
 
 SHAPE_ERROR = 1e-10
 """The relative error of Ψ in the energy norm, which is about ε·√(k_max/k_min)."""
-
-
-HIDDEN_ROUNDINGS = 10
-"""Times the rounding of an export: a coupling below that may be rounding alone."""
 
 
 STATIC_ROUNDOFFS = 4
@@ -65,10 +59,8 @@ def _condensed(lattice: Lattice, motions: Array, shape: Array, modes: InnerModes
     """The cell in the coordinates of these static shapes, with its hidden modes set apart."""
     static_motions = whole_motions(lattice, motions, shape)
     parts = {kind: _transform(lattice, kind, static_motions) for kind in lattice.microstructure}
-    coupling = modes.shapes.T @ parts["mass"].inward * unit_scaling(diagonal(parts["mass"].outer))
-    modes, hidden = separate_hidden(
-        modes, coupling, HIDDEN + HIDDEN_ROUNDINGS * lattice.precision, lattice.precision
-    )
+    mass = parts["mass"]
+    modes, hidden = hidden_apart(lattice, modes, modes.shapes.T @ mass.inward, mass.outer)
     return CondensedCell(lattice, motions, shape, parts, modes, hidden)
 
 

@@ -2,7 +2,8 @@
 
 K − ω²M of the free cell has as many negative eigenvalues as its clamped inner part and its
 Schur complement −ω²M_eff together. So the number of positive eigen-masses is the free cell's
-modes below ω less the inner modes below ω, and it changes only at those frequencies.
+modes below ω less the inner modes below ω, and it changes only at those frequencies. All this
+holds for the Hermitian K + iωG − ω²M of a cell with gyroscopes too.
 """
 
 from dataclasses import dataclass
@@ -10,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlattice.numerics.arrays import Array, clusters, diagonal
-from mlattice.numerics.dense_eigen import raw_modes, weighted_eigh
+from mlattice.numerics.dense_eigen import Eigenmodes, raw_modes, weighted_eigh
+from mlattice.numerics.gyroscopic_eigen import with_spin
 from mlattice.numerics.roots import bracketed_roots
 from mlattice.numerics.tolerances import EPS, MASSLESS
 from mlattice.solve.effective.cell import CondensedCell
@@ -50,17 +52,13 @@ def negative_ranges(cell: CondensedCell) -> list[NegativeRange]:
     active = _range_basis(stiffness.outer, mass.outer)
     if not active.shape[1]:
         return []
-    coupled = ~cell.hidden & (cell.modes.masses > 0)
-    poles = cell.modes.stiffnesses[coupled]
-    coupling = mass.inward[coupled] @ active
-    zeros = _zeros(
-        active.T @ stiffness.outer @ active,
-        active.T @ mass.outer @ active,
-        coupling,
-        poles,
-        ZERO_STIFFNESS * cell.lattice.roundoff,
-    )
-    zeros = zeros[np.isfinite(zeros)]
+    poles, zeros = cell.poles, _zeros(cell, active)
+    if cell.gyroscopic:
+        # A hidden mode is one of the free cell too, and cancels. One at rest need not be.
+        hidden = cell.hidden_modes
+        for omega2 in hidden[hidden > 0]:
+            zeros = np.delete(zeros, np.abs(zeros - omega2).argmin())
+        poles = np.r_[hidden[hidden == 0], poles]
     events = np.r_[0.0, poles, zeros]
     changes = np.r_[active.shape[1], np.ones(len(poles)), -np.ones(len(zeros))]
     order = np.argsort(events, kind="stable")
@@ -78,17 +76,32 @@ def negative_ranges(cell: CondensedCell) -> list[NegativeRange]:
     return ranges
 
 
-def _zeros(stiffness: Array, mass: Array, coupling: Array, poles: Array, noise: float) -> Array:
-    """The modes of the free cell, where an eigen-mass passes through zero."""
-    outer, inner = len(mass), len(poles)
-    whole_stiffness = np.diag(np.r_[np.zeros(outer), poles])
-    whole_stiffness[:outer, :outer] = stiffness
-    whole_mass = np.block([[mass, coupling.T], [coupling, np.eye(inner)]])
-    zeros = raw_modes(whole_stiffness, whole_mass, vectors=False).values
-    # The rigid modes are those of the static stiffness alone.
+def _zeros(cell: CondensedCell, active: Array) -> Array:
+    """The finite modes of the free cell, where an eigen-mass passes through zero.
+
+    Its outer motion is held to the columns `active`. Hidden modes stay only with gyroscopes.
+    """
+    kept = (cell.modes.masses > 0) & (cell.gyroscopic | ~cell.hidden)
+    whole = {
+        kind: np.block(
+            [
+                [active.T @ part.outer @ active, active.T @ part.outward[:, kept]],
+                [part.inward[kept] @ active, part.inner[np.ix_(kept, kept)]],
+            ]
+        )
+        for kind, part in cell.modal_parts.items()
+    }
+    free = raw_modes(whole["stiffness"], whole["mass"], vectors=cell.gyroscopic)
+    # The rigid modes are those of the static stiffness alone, and the inner ones with no spring.
+    stiffness = active.T @ cell.static_stiffness @ active
     static = weighted_eigh(stiffness, diagonal(stiffness), vectors=False)[0]
-    zeros[: int((static < noise).sum())] = 0.0
-    return np.asarray(np.maximum(zeros, 0.0))
+    rigid = (static < ZERO_STIFFNESS * cell.lattice.roundoff).sum()
+    rigid += (cell.modes.stiffnesses[kept] == 0).sum() if cell.gyroscopic else 0
+    zeros = np.where(np.arange(len(free.values)) < rigid, 0.0, np.maximum(free.values, 0.0))
+    if cell.gyroscopic:
+        still = Eigenmodes(zeros, free.vectors)
+        zeros = with_spin(still, 1j * whole["gyroscopic"], vectors=False).values
+    return np.asarray(zeros[np.isfinite(zeros)])
 
 
 def _range_basis(stiffness: Array, mass: Array) -> Array:
@@ -105,7 +118,7 @@ def _typical_omega2(stiffness: Array, mass: Array) -> float:
 
 
 def lowest_disc_top(mass: Array) -> Array:
-    """min_i (M_ii + Σ_j≠i |M_ij|) of each real M_eff: the top of its lowest Gershgorin disc."""
+    """min_i (M_ii + Σ_j≠i |M_ij|) of each Hermitian M_eff: the top of its lowest Gershgorin disc."""
     centres = diagonal(mass)
     return np.asarray((centres + (np.abs(mass).sum(axis=-1) - np.abs(centres))).min(axis=-1))
 
@@ -124,7 +137,7 @@ def gershgorin_ranges(
     def disc_top(omega2: Array) -> Array:
         """At each ω², in any shape."""
         mass = effective(cell, np.zeros(cell.lattice.size), 1j * np.sqrt(omega2.ravel())).mass
-        return lowest_disc_top(mass.real).reshape(omega2.shape)
+        return lowest_disc_top(mass).reshape(omega2.shape)
 
     samples = int(np.clip(DISC_SAMPLES // len(ranges), *SAMPLES_PER_RANGE))
     shares = (np.arange(samples) + END_CLEARANCE) / (samples - 1 + 2 * END_CLEARANCE)

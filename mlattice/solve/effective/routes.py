@@ -41,10 +41,11 @@ def effective(
     forces = split_force(cell, force)
     found = [ROUTES[method](cell, *forces, s[batch]) for batch in tracked(method, batches(cell, s))]
     empty = np.zeros((0, cell.outer_size, cell.outer_size))
-    return Effective(
-        np.concatenate([empty, *(part.mass for part in found)]),
-        np.concatenate([empty[:, 0], *(part.force for part in found)]),
-    )
+    mass = np.concatenate([empty, *(part.mass for part in found)])
+    if cell.gyroscopic:
+        # At s = 0 the routes count the mass alone, but gyroscopes on springs have inertia too.
+        mass[s == 0] = cell.static_limit.mass
+    return Effective(mass, np.concatenate([empty[:, 0], *(part.force for part in found)]))
 
 
 def condensation(
