@@ -38,7 +38,7 @@ class Assembly:
         """The DOFs that are free to move."""
         return len(self.rows)
 
-    @property
+    @cached_property
     def pencil(self) -> SparsePencil:
         """K, M and the gyroscopes' iG, for the eigensolvers. Motion is e^{+iωt}."""
         spin = self.matrices.get("gyroscopic")

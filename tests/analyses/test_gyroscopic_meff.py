@@ -17,7 +17,7 @@ FRAME, MASS, SPRING, SPIN = 1.0, 0.5, 2.0, 0.4
 
 
 def resonator(*spins, **spring):
-    """A frame on a square lattice, with an inner mass for each spin on a spring alike in x and y."""
+    """A frame on a square lattice, with an inner mass for each spin, held alike in x and y."""
     spring = {"matrix": (SPRING * np.eye(2)).tolist(), **spring}
     nodes = [{"name": f"m{n}", "mass": MASS, "spin": g, "inner": True} for n, g in enumerate(spins)]
     bonds = [{"from": "frame", "to": "frame", "offset": way, "k": 9.0} for way in ([1, 0], [0, 1])]
@@ -66,7 +66,7 @@ def test_spin_splits_the_pole_and_its_negative_range():
     at_rest, moving = summary["at"]
     assert at_rest["infinite"] and "gyroscope" in at_rest["note"]
     assert "mass_imag" in moving and "eigenmasses_imag" not in moving and not summary["odd"]
-    assert "mass_frame_x_frame_y_imag (mass)" in result.tables["meff"]
+    assert "mass_frame.x_frame.y_imag (mass)" in result.tables["meff"]
     assert_allclose(mlattice.effective_mass(loaded, 1j)[0], result.at[1].mass)
     beside_bands = mlattice.bands(loaded, points=3).summary
     assert_allclose(

@@ -148,7 +148,7 @@ def is_wanted(lattice: Lattice, table: ModuliTable) -> bool:
     """Unasked, a small network with microstructure gets it. A cell that cannot is refused."""
     if not (asked := _asked(table)):
         small = lattice.period.size <= USUAL_DOFS and not lattice.meshed
-        return small and _has_microstructure(lattice)
+        return small and _has_microstructure(lattice) and not lattice.gyroscopic
     key, fix = ("moduli", asked[0]), "leave it out for the static moduli"
     if lattice.shared_faces:
         cause = (
@@ -156,6 +156,9 @@ def is_wanted(lattice: Lattice, table: ModuliTable) -> bool:
             "does not have: it would depend on where the cell's faces are cut"
         )
         raise fault(key, cause, f"{fix}, or model the cell as a network with inner nodes")
+    if lattice.gyroscopic:
+        cause = "asks for the stiffness against frequency, which is not given with gyroscopes"
+        raise fault(key, cause, f"{fix}; `mlattice meff` gives what they do to the mass")
     if (size := lattice.period.size) > MOST_DOFS:
         cause = f"asks for a dense solve of {size:,} DOFs, and the limit is {MOST_DOFS:,}"
         raise fault(key, cause, f"{fix}, or use a smaller cell")
@@ -186,6 +189,9 @@ def left_out(
 ) -> tuple[dict[str, Any], list[str]]:
     """The fields and notes of a static result."""
     note = "The stiffness against frequency is left out. --at or --range asks for it."
+    if lattice.gyroscopic:
+        note = "Spin changes no static modulus. The stiffness against frequency is left out."
+        return _no_fields(), [note]
     offered = _has_microstructure(lattice) and lattice.period.size <= MOST_DOFS
     return _no_fields(), [note] if offered and not _only_bends(strains, static) else []
 

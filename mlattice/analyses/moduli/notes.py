@@ -23,7 +23,7 @@ def static_notes(strains: Strains, static: StaticModuli, constants: dict[str, An
             "Springs to the ground resist displacement and not strain, so they are let slide along "
             "the strained directions. They still hold in the others."
         )
-    if not strains.period.reciprocal:
+    if strains.period.odd:
         notes.append(
             "With odd springs the tensor need not be symmetric. Its rows are stresses, and its "
             "columns strains."

@@ -152,7 +152,7 @@ class Moduli(DesignResult):
 
     def entries(self) -> list[tuple[int, int]]:
         """Those that can differ: the upper triangle, or all with odd springs."""
-        size, odd = len(self.components), not self.design.lattice.reciprocal
+        size, odd = len(self.components), self.design.lattice.odd
         return [(i, j) for i in range(size) for j in range(size) if odd or i <= j]
 
     def _curves(self, dynamic: DynamicStiffness) -> Columns:

@@ -1,5 +1,7 @@
 """Transmissibility against frequency, and deflected shapes."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -8,9 +10,10 @@ from mlattice.analyses.response.result import Response
 from mlattice.model.lattice import Lattice
 from mlattice.numerics.arrays import Array
 from mlattice.report.figures.piece_shapes import PieceShapes
-from mlattice.report.figures.shapes import chain_curves, dof_label
+from mlattice.report.figures.shapes import chain_curves, dof_label, on_paper
 from mlattice.report.figures.style import COLOURS, GREY, INK, LINES, WIDTH, shade
 from mlattice.report.marks import Marks
+from mlattice.solve.finite.drive import Drive
 
 MOST_SHAPES, MOST_DOTS = 6, 200
 
@@ -33,7 +36,13 @@ def draw_response(figure: Figure, result: Response) -> None:
     columns = min(len(shapes), 2 if strip else 3) or 1
     rows = -(-len(shapes) // columns)
     with_probe = result.drive.kind == "force" or result.reverse is not None
-    each = WIDTH / columns * drawing.aspect + 0.55 if strip else 2.1
+    each = (
+        WIDTH / columns * drawing.aspect + 0.55
+        if strip
+        else 3.4
+        if columns == 1 and drawing.spatial
+        else 2.1
+    )
     key = 0.6 if shapes and drawing.sketch else 0.0
     heights = (4.2 if with_probe else 3.0, rows * each + key + 0.01)
     figure.set_size_inches(WIDTH, sum(heights) + 0.9)
@@ -58,7 +67,11 @@ def draw_response(figure: Figure, result: Response) -> None:
         else:
             # The instant at which the largest displacement peaks.
             peak = amplitudes.flat[np.abs(amplitudes).argmax()]
-            drawing.plot(axes, cells, (amplitudes / peak).real)
+            # Gyroscopes make nodes orbit, and carry travelling waves, so their amplitude is drawn.
+            shape = amplitudes / peak
+            drawing.plot(axes, cells, shape if lattice.gyroscopic else shape.real)
+            if drawing.spatial and not drawing.sketch:
+                _mark_ends(axes, lattice, result.responder.drive)
             drawing.label(axes, x=True, y=index % columns == 0)
 
 
@@ -93,6 +106,14 @@ def _plot_probe(axes: Axes, result: Response) -> None:
     if reverse is not None:
         level = _finite(reverse.level)
         axes.plot(frequency, level, "--", color=COLOURS[0], linewidth=0.9, label="probe to drive")
+
+
+def _mark_ends(axes: Axes, lattice: Lattice, drive: Drive) -> None:
+    """Ring the driven and the probed node."""
+    for name, point, marker in (("drive", drive.source, "s"), ("probe", drive.probe, "D")):
+        place = np.array(point.cell) @ lattice.vectors + lattice.positions[point.dof]
+        look: dict[str, Any] = {"ms": 9, "mew": 1.3, "mfc": "none", "color": COLOURS[1]}
+        axes.plot(*on_paper(place), marker, label=name, **look)
 
 
 def _levels(axes: Axes, lattice: Lattice, cells: Array, amplitudes: Array) -> None:

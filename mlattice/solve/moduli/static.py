@@ -56,7 +56,7 @@ def static_moduli(strains: Strains) -> StaticModuli:
         -patch.gathered(stiffness @ imposed),
         patch.gathered(patch.stiffness_diagonal),
         (period.roundoff, period.precision),
-        symmetric=period.reciprocal,
+        symmetric=not period.odd,
     )
     motions = imposed + field[patch.dofs]
 
@@ -100,10 +100,10 @@ def _tensor(strains: Strains, motions: Array, imposed: Array) -> ElasticTensor:
         raise Unstable
     left, values, right = np.linalg.svd(energies)
     # A negative energy this small is the rounding of an export.
-    stiff = (values > roundoff) & ((left.T * right).sum(axis=1) > 0 if period.reciprocal else True)
+    stiff = (values > roundoff) & (True if period.odd else (left.T * right).sum(axis=1) > 0)
     dual = np.linalg.inv(basis)
     tensor = dual.T @ (left[:, stiff] * values[stiff]) @ right[stiff] @ dual
-    if period.reciprocal:
+    if not period.odd:
         tensor = (tensor + tensor.T) / 2
     roots, own = np.sqrt(diagonal(gram)), np.sqrt(np.abs(diagonal(tensor)))
     noise = np.minimum(roundoff * np.outer(roots, roots), MOST_NOISE * np.abs(tensor).max())
