@@ -115,7 +115,8 @@ def on_lattice(axes: Axes, lattice: Lattice, cells: Array, displacements: Array)
     step = np.linalg.norm(lattice.vectors, axis=1).min() if lattice.dimensions else extent / 3
     if len(kept) <= MOST_DETAILED:
         _springs(axes, lattice, origins, places)
-    area = float(np.clip(90 * step / extent, 1.2, 9)) ** 2
+    inches = max(2.0, min(axes.bbox.size) / axes.figure.dpi)
+    area = float(np.clip(45 * inches * step / extent, 1.2, 4.5 * inches)) ** 2
     for node in dict.fromkeys(dof.node for dof in sorted(lattice.dofs, key=lambda dof: dof.inner)):
         dofs = [index for index, dof in enumerate(lattice.dofs) if dof.node == node]
         where, motion = on_paper(origins + places[dofs[0]]), displacements[:, dofs]
@@ -153,8 +154,11 @@ def _dots_with_arrows(
         ways = np.array([[dof.direction == axis for axis in AXES] for dof in dofs])
         cartesian = motion.real @ ways
         arrows = on_paper(cartesian[strong, : max(2, len(dofs[0].position))]) * 0.9 * step
-        style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.006}
+        style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1}
+        # An arrow too short to see is left out: as a dot it would look like a node that moves.
+        style |= {"units": "inches", "width": 0.014, "minlength": 0}
         axes.quiver(*where[strong].T, *arrows.T, color=colour if inner else INK, **style)
+        axes.update_datalim(where[strong] + arrows)
 
 
 def _springs(axes: Axes, lattice: Lattice, origins: Array, places: Array) -> None:

@@ -118,7 +118,7 @@ def _typical_omega2(stiffness: Array, mass: Array) -> float:
 
 
 def lowest_disc_top(mass: Array) -> Array:
-    """min_i (M_ii + Σ_j≠i |M_ij|) of each Hermitian M_eff: the top of its lowest Gershgorin disc."""
+    """min_i (M_ii + Σ_j≠i |M_ij|) of each Hermitian M_eff: its lowest Gershgorin disc's top."""
     centres = diagonal(mass)
     return np.asarray((centres + (np.abs(mass).sum(axis=-1) - np.abs(centres))).min(axis=-1))
 

@@ -41,11 +41,11 @@ def assembled(
     return assemble(piece, hermitian(piece.lattice.kinds))
 
 
-def dense_modes(assembly: Assembly) -> Eigenmodes:
-    """Every mode of (K + iωG − ω²M) x = 0."""
+def dense_modes(assembly: Assembly, *, vectors: bool = True) -> Eigenmodes:
+    """Every mode of (K + iωG − ω²M) x = 0. Without `vectors`, the shapes may be left out."""
     roundoff = assembly.piece.roundoff
     still = eigenmodes(dense(assembly.stiffness), dense(assembly.mass), roundoff=roundoff)
-    return with_spin(still, assembly.pencil.coupling)
+    return with_spin(still, assembly.pencil.coupling, vectors=vectors)
 
 
 def modes_in(assembly: Assembly, windows: list[Window]) -> list[Mode]:

@@ -51,7 +51,7 @@ def resonances(piece: Piece, gaps: Gaps | None) -> Array | None:
     are too many to list. A lone cell has no `gaps`, and is never too large.
     """
     if dense_size(piece) <= ALL_MODES_DOFS or not piece.cells:
-        values = dense_modes(assembled(piece)).values
+        values = dense_modes(assembled(piece), vectors=False).values
         return _resolved(piece, values[np.isfinite(values)])
     if gaps is None or (len(piece.cells) == 1 and irregular_cells(piece) > MOST_IRREGULAR):
         return None
