@@ -68,7 +68,7 @@ def test_spin_changes_no_static_modulus():
 def test_defect_shapes_are_written_whole():
     result = mlattice.defects(design(chain(41, defect=[{"cell": 21, "mass": 0.2}])))
     table = result.tables["defects-shapes"]
-    x, y = (table[f"{d} (relative)"] + 1j * table[f"{d}_im (relative)"] for d in "xy")
+    x, y = (table[f"a.{d} (relative)"] + 1j * table[f"a.{d}_im (relative)"] for d in "xy")
     # Each mode is a circular whirl, of which the faster is anticlockwise.
     assert_allclose(y, np.where(table["mode"] == 1, 1j, -1j) * x, atol=1e-9)
 

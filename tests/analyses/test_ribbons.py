@@ -130,7 +130,9 @@ def test_the_valley_wall_carries_one_wave_each_way():
 
 @pytest.mark.parametrize(("width", "spin"), [(5, 0.6), (8, -0.6)])
 def test_gyroscopes_send_edge_waves_one_way_even_where_the_sides_mix(width, spin):
-    design = shipped("gyroscopic-honeycomb", {"finite": {"cells": ["infinite", width]}, "g": spin})
+    design = shipped(
+        "gyroscopic-honeycomb", {"finite": {"cells": ["infinite", width]}, "g": spin, "c": 0}
+    )
     result = mlattice.bands(design, points=3, at=[0.1])
     way = np.sign(spin)
     assert [gap.net for gap in result.bulk_gaps[1:]] == [{"bottom": -way, "top": way}] * 3
