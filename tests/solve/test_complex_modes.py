@@ -270,6 +270,14 @@ def test_range_with_no_modes(name, tmp_path):
     result.write(tmp_path, plot=False)
 
 
+def test_odd_pieces_with_little_to_solve():
+    assert mlattice.modes(shipped("skin-effect", {"finite.cells": 1})).summary["frequencies"] == []
+    assert lone([[0, 1], [0, 0]], [1, 1], odd=True).rigid_modes == 2
+    loose = scipy.linalg.block_diag([[2, 1], [-1, 2]], [[1, -1], [-1, 1]])
+    with pytest.raises(mlattice.InputError, match="neither mass nor stiffness"):
+        lone(loose, [1, 1, 0, 0], odd=True)
+
+
 def test_sweep_follows_the_onset_of_growth():
     table = {"command": "modes", "over": {"parameters.e": [0.6, 1.25]}}
     result = mlattice.sweep(

@@ -17,6 +17,7 @@ from mlattice.analyses.modes.complex_fields import (
 from mlattice.analyses.modes.result import Modes
 from mlattice.config.design import Design
 from mlattice.config.piece import require_mass
+from mlattice.config.solvable import require_solvable
 from mlattice.model.resolution import DEFAULT_BANDS
 from mlattice.solve.finite.complex_modes.damped import damped_modes
 from mlattice.solve.finite.complex_modes.odd import odd_modes
@@ -82,7 +83,12 @@ def _solved(
     piece, unit = design.piece, design.frequency_unit
     span = unit.span(table.range)
     if design.lattice.odd:
-        odd = odd_modes(piece, count, span)
+        try:
+            odd = odd_modes(piece, count, span)
+        except np.linalg.LinAlgError:
+            # Only a symmetric lone cell may have a motion with neither mass nor stiffness.
+            require_solvable(design.lattice)
+            raise
         return odd, odd_fields(odd, unit), odd_notes(odd)
     if not design.lattice.damped or table.damped == 0:
         notes = undamped_note(design.lattice, "the frequencies and shapes")

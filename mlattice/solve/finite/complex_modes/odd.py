@@ -76,6 +76,9 @@ def odd_modes(
     job = f"factoring a piece of {piece.size:,} DOFs"
     require_memory(2 * factor_bytes(piece), job, "use fewer cells", ("finite", "cells"))
     assembly, everything = assemble(piece), lowest is None and between is None
+    if not assembly.size:
+        none = np.zeros(0)
+        return OddModes((), 0, 0, 0, "dense", none + 0j, none, _centres(assembly, ()), 0.0, True)
     gauge = Gauge(assembly, np.zeros(assembly.size)).balanced()
     symmetric = gauge.conservative()
     if symmetric is not None and not (everything and piece.size > natural.MOST_DENSE):
@@ -175,7 +178,7 @@ def _whole(gauge: Gauge, ring: tuple[float, float], lowest: int | None) -> OddMo
         vectors[:, own] = gauges[index].physical(modes.only(chosen[own]))
     shapes = shapes_of(assembly, Roots(roots[chosen], real_if_exact(vectors)))
     return OddModes(
-        *(shapes, int((sizes < ring[0]).sum()), assembly.size, assembly.size - count, "dense"),
+        *(shapes, int((sizes < ring[0]).sum()), assembly.size, assembly.size - len(roots), "dense"),
         *(roots[chosen], errors[chosen], _centres(assembly, shapes), _growth(roots, errors)),
         whole=True,
     )

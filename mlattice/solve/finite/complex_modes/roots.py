@@ -143,7 +143,9 @@ class Quadratic:
         fast, slow = real[slope[real] < 0], real[slope[real] > 0]
         zeros = np.flatnonzero(zero & heavy)
         at_rest = independent(vectors[:, zeros])
-        room = at_rest.shape[1]
+        # Odd springs can leave two rigid modes one shape.
+        room = max(at_rest.shape[1], len(zeros) // 2)
+        at_rest = at_rest[:, np.arange(room) % max(at_rest.shape[1], 1)]
         if count is not None:
             fast = fast[np.argsort(slope[fast])][: count - len(swinging)]
             if len(slow) + room > count - len(swinging):
