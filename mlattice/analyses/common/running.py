@@ -42,7 +42,7 @@ def unmet_need(design: Design, command: str, needs: Needs) -> InputError | None:
             ("cell",),
             f"has odd springs, and `{command}` needs a symmetric stiffness: only then are "
             "frequencies real and modes countable",
-            "remove odd = true, or use meff, bands, attenuation or response",
+            "remove odd = true, or use meff, bands, modes, attenuation or response",
         )
     if needs.one_dimension and lattice.dimensions != 1:
         cause = f"is {lattice.dimensions}D, and `{command}` is defined here for 1D lattices"
