@@ -1,6 +1,7 @@
 """Pieces with gyroscopes, against closed forms and the companion matrix of the quadratic."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,7 +12,10 @@ from numpy.testing import assert_allclose
 
 import mlattice
 from mlattice.model.assembly import assemble
+from mlattice.solve.bloch.choice import spectrum_of
+from mlattice.solve.bloch.gaps import find_gaps
 from mlattice.solve.finite import natural
+from mlattice.solve.finite.defects import _decays
 from mlattice.solve.finite.natural import natural_modes
 
 from oracles import network_piece, outside_bands, random_network
@@ -189,3 +193,15 @@ def test_a_mass_cut_loose_in_a_grounded_chain(spin, solver):
     config["cell"]["spring"].append({"from": "a", "to": "ground", "k": 1.0})
     found = mlattice.defects(design(config), solver=solver).modes
     assert_allclose([mode.frequency for mode in found], [0, spin**2], rtol=1e-12)
+
+
+def test_decay_vanishes_at_a_band_edge_that_lies_in_one_valley_only():
+    nodes = [{"name": "b", "mass": 1.3}]
+    ground = [{"from": name, "to": "ground", "k": 1.0} for name in "ab"]
+    piece = design(honeycomb([2, 2], "fixed", spin=0.2, node=nodes, spring=ground)).piece
+    spectrum = spectrum_of(piece.lattice)
+    gap = find_gaps(spectrum, 12).gaps[-1]
+    there, opposite = spectrum.values(np.outer([1, -1], gap.lo.q))[:, gap.lo.band]
+    assert opposite < 0.99 * there
+    beside = replace(natural_modes(piece, 1).modes[0], omega2=there * (1 + 1e-8))
+    assert 0 < _decays(piece, [beside], gap)[0] < 1e-2

@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose
 import mlattice
 from mlattice.numerics import climb
 from mlattice.solve.bloch import gaps
-from mlattice.solve.effective import condensing
 
 from oracles import (
     beam,
@@ -121,7 +120,7 @@ def test_a_massless_branch_has_no_negative_mass():
 
 
 def test_a_fault_that_all_three_routes_share_is_caught(monkeypatch):
-    monkeypatch.setattr(condensing, "HIDDEN", 10.0)
+    monkeypatch.setattr("mlattice.solve.effective.cell.HIDDEN", 10.0)
     monkeypatch.setattr("mlattice.solve.effective.routes.DIRECT_SOLVE_SIZE", 0)
     with pytest.raises(mlattice.SelfCheckError, match="Schur complement"):
         mlattice.meff(shipped("mass-in-mass"))

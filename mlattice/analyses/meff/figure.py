@@ -104,8 +104,9 @@ def _panels(
     if 1 < size <= MOST_ENTRIES:
         panels.append((f"{real}entries of {symbol}", entries(even.real)))
     if real and size <= MOST_ENTRIES and (size > 1 or not cell.lossless):
-        # A gyroscope's imaginary part is skew.
-        panels.append((f"Im {symbol}", entries((mass if cell.gyroscopic else even).imag)))
+        # A gyroscope's imaginary part is skew. NaN lifts the pen at a pole.
+        imaginary = np.where(np.isnan(mass), np.nan, (mass if cell.gyroscopic else even).imag)
+        panels.append((f"Im {symbol}", entries(imaginary)))
     elif real and not cell.lossless:
         panels.append(("Im eigen-masses", [(None, curve) for curve in values.eigenmasses.imag.T]))
     if cell.odd and 1 < size <= MOST_ENTRIES:
