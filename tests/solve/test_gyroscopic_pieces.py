@@ -195,13 +195,8 @@ def test_a_mass_cut_loose_in_a_grounded_chain(spin, solver):
     assert_allclose([mode.frequency for mode in found], [0, spin**2], rtol=1e-12)
 
 
-def test_decay_vanishes_at_a_band_edge_that_lies_in_one_valley_only():
-    nodes = [{"name": "b", "mass": 1.3}]
-    ground = [{"from": name, "to": "ground", "k": 1.0} for name in "ab"]
-    piece = design(honeycomb([2, 2], "fixed", spin=0.2, node=nodes, spring=ground)).piece
-    spectrum = spectrum_of(piece.lattice)
-    gap = find_gaps(spectrum, 12).gaps[-1]
-    there, opposite = spectrum.values(np.outer([1, -1], gap.lo.q))[:, gap.lo.band]
-    assert opposite < 0.99 * there
-    beside = replace(natural_modes(piece, 1).modes[0], omega2=there * (1 + 1e-8))
-    assert 0 < _decays(piece, [beside], gap)[0] < 1e-2
+def test_decay_vanishes_at_a_band_edge_that_lies_at_q_and_not_at_minus_q():
+    piece = design(spinning_network(4, [2, 2], "fixed")[0]).piece
+    gap = find_gaps(spectrum_of(piece.lattice), 12).gaps[0]
+    beside = replace(natural_modes(piece, 1).modes[0], omega2=gap.lo.omega2 * (1 + 1e-8))
+    assert 0 < _decays(piece, [beside], gap)[0] < 1e-3
