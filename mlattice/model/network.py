@@ -179,6 +179,7 @@ def _dofs(cell: Structure, node: str, position: tuple[float, ...], inner: bool) 
 
 
 def _gyroscope(cell: Structure, node: Node) -> Element:
+    """That of a node with a spin."""
     dofs = [cell.rows[node.name][cell.directions.index(way)] for way in AXES[:2]]
     return gyroscope(node.spin, dofs, len(cell.vectors), spin_tag(node.name))
 

@@ -56,13 +56,13 @@ def along_chain(
     absent &= (displacements == 0) & (not whole)
     window = slice(max(0, moving[0] - 4), moving[-1] + 5) if len(moving) else slice(None)
     cells, displacements = cells[window], displacements[window]
-    drawn = chain_curves(lattice)
+    drawn, travels = chain_curves(lattice), displacements.imag.any()
     strongest = int(np.abs(displacements).max(axis=0).argmax())
     displacements = np.where(absent[window], np.nan, displacements)
     axes.axhline(0, color=GREY, linewidth=0.5)
     for index, dof in enumerate(drawn if strongest in drawn else [*drawn, strongest]):
         colour = COLOURS[index % len(COLOURS)] if dof in drawn else GREY
-        if np.iscomplexobj(displacements):
+        if travels:
             size = np.abs(displacements[:, dof])
             axes.fill_between(cells, -size, size, color=colour, alpha=0.15, linewidth=0)
         axes.plot(
@@ -75,7 +75,7 @@ def along_chain(
             markersize=2,
             label=dof_label(lattice, dof) if dof in drawn else "the DOF that moves most",
         )
-    if np.iscomplexobj(displacements):
+    if travels:
         axes.fill_between([], [], color=GREY, alpha=0.3, linewidth=0, label="amplitude")
     axes.xaxis.set_major_locator(MaxNLocator(3 if cells[-1] > 1e5 else 6, integer=True))
     axes.xaxis.set_major_formatter(lambda cell, _: f"{cell:.0f}")
@@ -115,7 +115,8 @@ def on_lattice(axes: Axes, lattice: Lattice, cells: Array, displacements: Array)
     step = np.linalg.norm(lattice.vectors, axis=1).min() if lattice.dimensions else extent / 3
     if len(kept) <= MOST_DETAILED:
         _springs(axes, lattice, origins, places)
-    area = float(np.clip(90 * step / extent, 1.2, 9)) ** 2
+    inches = max(2.0, min(axes.bbox.size) / axes.figure.dpi)
+    area = float(np.clip(45 * inches * step / extent, 1.2, 4.5 * inches)) ** 2
     for node in dict.fromkeys(dof.node for dof in sorted(lattice.dofs, key=lambda dof: dof.inner)):
         dofs = [index for index, dof in enumerate(lattice.dofs) if dof.node == node]
         where, motion = on_paper(origins + places[dofs[0]]), displacements[:, dofs]
@@ -153,8 +154,11 @@ def _dots_with_arrows(
         ways = np.array([[dof.direction == axis for axis in AXES] for dof in dofs])
         cartesian = motion.real @ ways
         arrows = on_paper(cartesian[strong, : max(2, len(dofs[0].position))]) * 0.9 * step
-        style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.006}
+        style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1}
+        # An arrow too short to see is left out: as a dot it would look like a node that moves.
+        style |= {"units": "inches", "width": 0.014, "minlength": 0}
         axes.quiver(*where[strong].T, *arrows.T, color=colour if inner else INK, **style)
+        axes.update_datalim(where[strong] + arrows)
 
 
 def _springs(axes: Axes, lattice: Lattice, origins: Array, places: Array) -> None:
