@@ -13,7 +13,7 @@ from mlattice.analyses.common.negative_mass import MicrostructureResult
 from mlattice.numerics.arrays import Array
 from mlattice.progress import tracked
 from mlattice.report.console import Listing, brief_error, facts, shown
-from mlattice.report.serial import Columns, unlisted
+from mlattice.report.serial import Columns, optional, unlisted
 from mlattice.solve.bloch.finder import WaveFinder
 from mlattice.solve.bloch.zone import reciprocal_vectors
 
@@ -38,12 +38,14 @@ class WavesAt:
 
     frequency: float
     waves: list[Wave]
+    backward_waves: list[Wave] | None = optional()
+    """Those that go the other way, where they may differ. Each decays in its own direction."""
 
 
 @dataclass(frozen=True)
 class GapWithDecay(BandGap):
     centre_decay: float | None
-    """The least, in nepers per period."""
+    """The least of either way, in nepers per period."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -63,17 +65,18 @@ class Attenuation(MicrostructureResult):
     options: AttenuationTable = unlisted()
 
     @cached_property
-    def curves(self) -> Array:
-        """Rows (frequency, wave from 1, phase, decay), for every wave over the range."""
+    def curves(self) -> dict[str, Array]:
+        """Rows (frequency, wave from 1, phase, decay) over the range, for each way that differs."""
         lattice, unit, table = self.design.lattice, self.frequency_unit, self.options
         points = table.points or (
             MANY_POINTS if lattice.period.size <= FEW_POINTS_DOFS else FEW_POINTS
         )
-        rows = []
+        ways = ("forward",) if lattice.reciprocal else ("forward", "backward")
+        rows: dict[str, list[tuple[float, ...]]] = {way: [] for way in ways}
         for frequency in tracked("frequencies", frequency_grid(table.range, self.range[1], points)):
-            waves = self.waves(unit.omega2(frequency))
-            rows += [(frequency, number, *wave) for number, wave in enumerate(waves, 1)]
-        return np.array(rows).reshape(-1, 4)
+            for way, waves in zip(ways, self.waves(unit.omega2(frequency)), strict=False):
+                rows[way] += [(frequency, number, *wave) for number, wave in enumerate(waves, 1)]
+        return {way: np.array(found).reshape(-1, 4) for way, found in rows.items()}
 
     def listings(self) -> list[Listing]:
         unit, decays = self.frequency_unit, [gap.centre_decay for gap in self.gaps or ()]
@@ -86,18 +89,26 @@ class Attenuation(MicrostructureResult):
             gap_listing(self.gaps, unit, ("least decay at centre (Np/period)", decays)),
         ]
         for point in self.at:
-            rows = [(n, wave.phase, wave.decay) for n, wave in enumerate(point.waves, start=1)]
-            title = f"Waves at {shown(point.frequency)} ({unit.symbol})"
-            listings.append(
-                Listing(title, ("wave", "phase (rad/period)", "decay (Np/period)"), rows)
-            )
+            ways = {"Waves": point.waves}
+            if point.backward_waves is not None:
+                ways = {"Forward waves": point.waves, "Backward waves": point.backward_waves}
+            for name, waves in ways.items():
+                rows = [(n, wave.phase, wave.decay) for n, wave in enumerate(waves, start=1)]
+                title = f"{name} at {shown(point.frequency)} ({unit.symbol})"
+                listings.append(
+                    Listing(title, ("wave", "phase (rad/period)", "decay (Np/period)"), rows)
+                )
         return listings
 
     def tabulate(self) -> dict[str, Columns]:
-        frequency, wave, phase, decay = self.curves.T
+        names = {"forward": "attenuation", "backward": "attenuation-backward"}
+        return {names[way]: self._columns(rows) for way, rows in self.curves.items()}
+
+    def _columns(self, rows: Array) -> Columns:
+        frequency, wave, phase, decay = rows.T
         basis = reciprocal_vectors(self.design.lattice.period.vectors)
         per_length = np.linalg.norm(self.waves.direction @ basis) / (2 * np.pi)
-        columns: Columns = {
+        return {
             self.frequency_unit.header(): frequency,
             "wave": wave.astype(int),
             "phase (rad/period)": phase,
@@ -105,7 +116,6 @@ class Attenuation(MicrostructureResult):
             "k (rad/length)": phase * per_length,
             "attenuation (Np/length)": decay * per_length,
         }
-        return {"attenuation": columns}
 
     def draw(self, figure: "Figure", name: str) -> None:
         from mlattice.analyses.attenuation.figure import draw_attenuation

@@ -31,7 +31,9 @@ def attenuation(
     direction: Sequence[int] | None = None,
     lowest: int | None = None,
 ) -> Attenuation:
-    """The phase and decay per period of every forward wave, damping included.
+    """The phase and decay per period of every wave, damping included.
+
+    With odd springs or gyroscopes, the waves that go backward are given too.
 
     In 2D and 3D, the wavevector runs along the sum `direction` of reciprocal vectors. An option
     left as None comes from [attenuation]. Above its band, a plain chain has cosh γ = ω²/2 − 1:
@@ -56,7 +58,8 @@ def attenuation(
         along, frequencies = _direction(table, lattice), ascending(table.at)
         spectrum = spectrum_for(design, "auto", table.lowest, table.range, table.at)
         require_reduced(design, spectrum, "attenuation")
-        line = ZonePath(((Stop("", (0.0,) * len(along)), Stop("", tuple(along / 2))),))
+        start = 0.0 * along if lattice.reciprocal else -along / 2
+        line = ZonePath(((Stop("", tuple(start)), Stop("", tuple(along / 2))),))
         found = gaps_of(design, spectrum) if len(along) == 1 else path_gaps(spectrum, line)
         span, centres = (
             table.range or (0.0, unit.value(past_top(found, spectrum))),
@@ -70,19 +73,17 @@ def attenuation(
             np.r_[centres, unit.to_omega2(frequencies)],
         )
         gaps = [
-            GapWithDecay.of(gap, unit, next(iter(waves(centre)[:, 1].tolist()), None))
+            GapWithDecay.of(gap, unit, min(np.vstack(waves(centre))[:, 1].tolist(), default=None))
             for gap, centre in zip(found.gaps, centres, strict=True)
+            if not lattice.odd
         ]
-        asked = [
-            WavesAt(f, [Wave(*row) for row in waves(unit.omega2(f)).tolist()])
-            for f in frequencies.tolist()
-        ]
+        asked = [_waves_at(f, waves(unit.omega2(f)), lattice) for f in frequencies.tolist()]
         micro = microstructure(spectrum, lattice, unit.omega2(span[1]))
-    notes = micro.notes + _notes(design, found, gaps, asked)
+    notes = micro.notes + _notes(design, found, gaps, asked) + _way_notes(lattice, waves.growth)
     return Attenuation(
         design=design,
         direction=along if len(along) > 1 else None,
-        gaps=gaps if lattice.reciprocal else None,
+        gaps=None if lattice.odd else gaps,
         **micro.fields(unit),
         at=asked,
         range=span,
@@ -91,6 +92,11 @@ def attenuation(
         options=table,
         notes=notes + _size_notes(design, spectrum, table),
     )
+
+
+def _waves_at(frequency: float, ways: tuple[Array, Array], lattice: Lattice) -> WavesAt:
+    forward, backward = ([Wave(*row) for row in waves.tolist()] for waves in ways)
+    return WavesAt(frequency, forward, None if lattice.reciprocal else backward)
 
 
 def _direction(table: AttenuationTable, lattice: Lattice) -> Array:
@@ -109,18 +115,32 @@ def _notes(
     design: Design, found: Gaps, gaps: list[GapWithDecay], asked: list[WavesAt]
 ) -> list[str]:
     lattice, notes = design.lattice, []
-    if lattice.reciprocal:
+    if not lattice.odd:
         notes += undamped_note(lattice, "the gaps' edges and the negative-mass ranges")
         notes += gap_notes(found, design.frequency_unit)
-    no_decay = lattice.reciprocal and any(gap.centre_decay is None for gap in gaps)
+    no_decay = any(gap.centre_decay is None for gap in gaps)
     if no_decay or any(not point.waves for point in asked):
         notes.append(
             "Where no wave or decay is given, every wave falls by more than about 30 Np in one "
             "cell, which is beyond round-off, or none passes from cell to cell at all."
         )
-    if lattice.dimensions > 1 and lattice.reciprocal:
+    if lattice.dimensions > 1 and not lattice.odd:
         notes.append(
             "The gaps are those of this direction. `mlattice bands` gives the complete ones."
+        )
+    return notes
+
+
+def _way_notes(lattice: Lattice, growth: float) -> list[str]:
+    if lattice.reciprocal:
+        return []
+    ahead = "towards higher cell numbers" if lattice.dimensions == 1 else "along the direction"
+    notes = [f"Forward waves go {ahead}, and backward ones the other way."]
+    if growth:
+        notes.append(
+            f"Free waves grow in this lattice, at rates up to {growth:.4g}. A wave with a negative "
+            "decay grows as it goes. If a disturbance also grows where it stands, no steady wave "
+            "is ever seen."
         )
     return notes
 

@@ -64,6 +64,10 @@ class Bands(MicrostructureResult):
     infinite_bands: int
     unstable: bool
     growth_rate: float
+    growth_q: Place = optional()
+    """Of the wave that grows fastest."""
+    growth_frequency: float | None = optional()
+    """Its Im s, which is 0 if it runs away without oscillating."""
     at: list[BandsAt]
     shapes: list[WaveShape] | None = optional()
     """If they were asked for."""
@@ -124,6 +128,8 @@ class Bands(MicrostructureResult):
             ),
             ("Unstable", "yes: waves grow" if self.unstable else None),
             ("Fastest growth rate", self.growth_rate if self.unstable else None),
+            ("Fastest growth at q", shown(self.growth_q, 4) if self.unstable else None),
+            (f"Its frequency ({unit})", self.growth_frequency),
             *solver_facts(self.solver, self.solver_difference),
             ("Error bound on the path", brief_error(self.error_bound)),
             ("Mesh error, estimated", brief_error(mesh.estimate if mesh else None)),

@@ -26,6 +26,7 @@ from mlattice.analyses.common.grids import path_samples
 from mlattice.analyses.common.negative_mass import Microstructure, microstructure
 from mlattice.analyses.common.notes import faces_note, gap_notes, size_notes, undamped_note
 from mlattice.analyses.common.options import SolverName
+from mlattice.analyses.common.result import place
 from mlattice.analyses.common.running import analysing
 from mlattice.config.design import Design
 from mlattice.config.problems import fault, plural
@@ -34,8 +35,8 @@ from mlattice.numerics.arrays import Array
 from mlattice.solve.agreement import reduction_difference, solver_difference
 from mlattice.solve.bloch import folding
 from mlattice.solve.bloch.choice import choose_solver, spectrum_of
-from mlattice.solve.bloch.complex_bands import fastest_growth
 from mlattice.solve.bloch.gaps import path_gaps, stopped_part
+from mlattice.solve.bloch.growth import fastest_growth
 from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.solve.bloch.waves import long_wave_speeds
 from mlattice.solve.bloch.zone import ZonePath, headings_from_centre
@@ -110,13 +111,15 @@ def bands(
             error_bound=views.error_bound,
             bands=spectrum.count,
             infinite_bands=spectrum.infinite_count,
-            unstable=growth > 0,
-            growth_rate=growth,
+            unstable=growth.rate > 0,
+            growth_rate=growth.rate,
+            growth_q=place(growth.q),
+            growth_frequency=unit.value(growth.omega2) if growth.rate else None,
             at=at_points,
             shapes=waves,
             mesh_error=estimate_mesh_error(design, finer, views, asked) if finer else None,
             views=views,
-            notes=_lattice_notes(lattice, table, growth)
+            notes=_lattice_notes(lattice, table, growth.rate)
             + _spectrum_notes(views, lattice, micro)
             + _long_wave_note(views, asked)
             + shape_notes,

@@ -5,6 +5,7 @@ to cell. Its phase is arg w, and its decay −ln|w|.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,7 +13,9 @@ import numpy as np
 from mlattice.model.lattice import Lattice
 from mlattice.numerics.arrays import Array
 from mlattice.numerics.dense_eigen import lowest_dof_omega2
+from mlattice.numerics.polynomial_eigen import MatrixPolynomial
 from mlattice.numerics.tolerances import SPLIT_ROOT
+from mlattice.solve.bloch.causality import forwardness
 from mlattice.solve.bloch.polynomial import wave_polynomial
 
 BESIDE_FLAT_BAND = 1e-10
@@ -25,19 +28,22 @@ DECAY_DECIMALS = 11
 """Waves whose decays agree to so many decimals are ordered by phase, and not by round-off."""
 
 
-def forward_waves(
+def waves_each_way(
     lattice: Lattice,
     omega2: float,
     direction: Array,
     *,
     lossless: bool = False,
     through: Array | None = None,
-) -> Array:
-    """Rows (phase, decay) per period, in radians within [0, π] and nepers, least decay first.
+    growth: float = 0.0,
+) -> tuple[Array, Array]:
+    """The waves that go along the direction, and those that go against it.
 
-    The wavevector is q = through + t·direction, in reciprocal vectors, with t complex.
+    Each has rows (phase, decay) per period, in radians within [0, π] and nepers, least decay first.
+    One that grows as it goes has a negative decay. The wavevector is q = through + t·direction, in
+    reciprocal vectors, with t complex. `growth` is the fastest rate of the lattice's free waves.
     """
-    cells = len(lattice.pattern)
+    cells, blocks = len(lattice.pattern), lattice.blocks
     polynomial_at = partial(
         wave_polynomial,
         lattice,
@@ -46,30 +52,55 @@ def forward_waves(
         cells=cells,
         through=through,
     )
+    scale = omega2 or float(lowest_dof_omega2(blocks.stiffness_diagonal, blocks.mass_diagonal))
+    scale = scale if scale < np.inf else 1.0
     polynomial = polynomial_at(omega2=omega2)
     if polynomial.is_singular():
-        blocks = lattice.blocks
-        scale = omega2 or float(lowest_dof_omega2(blocks.stiffness_diagonal, blocks.mass_diagonal))
-        polynomial = polynomial_at(
-            omega2=omega2 + BESIDE_FLAT_BAND * (scale if scale < np.inf else 1.0)
-        )
+        omega2 += BESIDE_FLAT_BAND * scale
+        polynomial = polynomial_at(omega2=omega2)
     roots, zero_roots = polynomial.roots()
     terms, size = polynomial.coefficients.shape[:2]
     # Half of all roots go forward. Those at w = 0 are among them, and reach no other cell.
     count = max(0, ((terms - 1) // 2 * size - zero_roots) // cells)
-    roots = np.array([polynomial.polished(w) for w in _drop_folded_copies(roots, cells)], complex)
+    once, exact = _without_folded_copies(roots, cells), lossless or not lattice.damped
+    if lattice.reciprocal:
+        waves = _phases_and_decays(polynomial, roots[once], cells, exact)
+        forward = _least_decay_first(waves[_forward_first(*waves.T)[:count]])
+        return forward, forward
+
+    def roots_at(rate: float) -> Array:
+        """Those of a source that swells."""
+        return polynomial_at(omega2=omega2, rate=rate).roots()[0]
+
+    scores = forwardness(roots_at, roots, np.sqrt(scale), growth)
+    roots = roots[once][np.argsort(-scores[once], kind="stable")]
+    mirrored = replace(polynomial, coefficients=polynomial.coefficients[::-1])
+    return (
+        _least_decay_first(_phases_and_decays(polynomial, roots[:count], cells, exact)),
+        _least_decay_first(_phases_and_decays(mirrored, 1 / roots[count:], cells, exact)),
+    )
+
+
+def _phases_and_decays(
+    polynomial: MatrixPolynomial, roots: Array, cells: int, undamped: bool
+) -> Array:
+    """A row for each root, over a period of so many cells."""
+    roots = np.array([polynomial.polished(w) for w in roots], complex)
     decay = -np.log(np.abs(roots))
-    if lossless or not lattice.damped:
+    if undamped:
         decay[np.abs(decay) < SPLIT_ROOT] = 0.0
     phase = np.abs(np.angle((roots / np.abs(roots)) ** cells))
     phase = np.where(phase < REAL_PHASE, 0.0, np.where(phase > np.pi - REAL_PHASE, np.pi, phase))
-    chosen = _forward_first(phase, decay)[:count]
-    waves = np.column_stack([phase[chosen], cells * decay[chosen]])
-    return waves[np.lexsort((waves[:, 0], np.round(waves[:, 1], DECAY_DECIMALS)))]
+    return np.column_stack([phase, cells * decay])
+
+
+def _least_decay_first(waves: Array) -> Array:
+    """The rows in order."""
+    return np.asarray(waves[np.lexsort((waves[:, 0], np.round(waves[:, 1], DECAY_DECIMALS)))])
 
 
 def least_decay(lattice: Lattice, omega2: float, edges: Sequence[tuple[float, ...]] = ()) -> float:
-    """The slowest decay of the undamped lattice along its axes, in nepers per cell.
+    """The slowest decay of the undamped lattice either way along its axes, in nepers per cell.
 
     In 2D and 3D the lines go through the wavevectors `edges` of the nearest band edges, where
     decay is slowest. It is inf where no wave passes from one cell to the next.
@@ -77,8 +108,8 @@ def least_decay(lattice: Lattice, omega2: float, edges: Sequence[tuple[float, ..
     decays = [np.inf]
     for axis in np.eye(lattice.dimensions, dtype=int):
         for through in {tuple(q * (1 - axis)) for q in edges} or {(0.0,) * len(axis)}:
-            waves = forward_waves(lattice, omega2, axis, lossless=True, through=np.array(through))
-            decays += waves[:1, 1].tolist()
+            ways = waves_each_way(lattice, omega2, axis, lossless=True, through=np.array(through))
+            decays += [decay for waves in ways for decay in waves[:1, 1].tolist()]
     return float(min(decays)) / len(lattice.pattern)
 
 
@@ -91,12 +122,12 @@ def _forward_first(phase: Array, decay: Array) -> Array:
     return np.lexsort((-decay, rank))
 
 
-def _drop_folded_copies(roots: Array, cells: int) -> Array:
-    """Each wave appears once for every `cells`-th root of unity. Keep those in one sector."""
+def _without_folded_copies(roots: Array, cells: int) -> Array:
+    """Each wave appears once for every `cells`-th root of unity. A mask of those in one sector."""
     if cells == 1 or not len(roots):
-        return roots
+        return np.ones(len(roots), dtype=bool)
     width = 2 * np.pi / cells
     within = np.sort(np.angle(roots) % width)
     spaces = np.diff(np.r_[within, within[0] + width])
     start = within[spaces.argmax()] + spaces.max() / 2
-    return np.asarray(roots[(np.angle(roots) - start) % (2 * np.pi) < width])
+    return np.asarray((np.angle(roots) - start) % (2 * np.pi) < width)

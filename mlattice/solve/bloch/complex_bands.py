@@ -24,10 +24,6 @@ INFINITE_ROOT = 1e-6
 this."""
 
 
-GROWTH_GRID, SMALL_FOR_GROWTH = {1: 240, 2: 24, 3: 12}, 32
-"""Points along each axis, by dimension. Past so many DOFs a quarter as many must do."""
-
-
 @dataclass(frozen=True)
 class ComplexBands:
     """One root for each band, in ascending |s|, over (wavevector, band)."""
@@ -56,15 +52,20 @@ def complex_bands(undamped: Spectrum, q: Array) -> ComplexBands:
     """Of each conjugate pair the root with Im s > 0; of an overdamped pair the slower one."""
     if (roots := undamped.damped_roots(q)) is not None:
         return ComplexBands(roots)
+    roots = every_root(undamped, q)
+    chosen = band_order(roots, _spare_zeros(undamped, q, roots), undamped.finite_count)[0]
+    return ComplexBands(chosen[:, : undamped.count])
+
+
+def every_root(undamped: Spectrum, q: Array) -> Array:
+    """Both roots of each DOF, shape (q, 2·DOFs), from the period's dense matrices."""
     size = undamped.blocks.size
     # With e^{+iωt}, the wave that travels towards q is that of −q. A gyroscope tells them apart.
     solved = -q if undamped.lattice.gyroscopic else q
     batches = tracked("damped waves", chunks(len(q), 8 * size**2))
-    roots = np.concatenate(
+    return np.concatenate(
         [np.zeros((0, 2 * size)), *(_roots(undamped, solved[b]) for b in batches)]
     )
-    chosen = band_order(roots, _spare_zeros(undamped, q, roots), undamped.finite_count)[0]
-    return ComplexBands(chosen[:, : undamped.count])
 
 
 def _spare_zeros(undamped: Spectrum, q: Array, roots: Array) -> Array:
@@ -93,17 +94,3 @@ def _roots(undamped: Spectrum, q: Array) -> Array:
         finite &= np.abs(mu) > INFINITE_ROOT
     roots = np.where(finite, shift * (1 + 1 / np.where(finite, mu, 1.0)), np.inf)
     return np.where(np.abs(roots) ** 2 <= ZERO_ROOT * undamped.resolution(0.0), 0.0, roots)
-
-
-def fastest_growth(undamped: Spectrum, q: Array) -> float:
-    """The largest Re s of a growing wave, at the wavevectors and on a grid over the zone; else 0.
-
-    Only odd springs can feed a wave.
-    """
-    lattice = undamped.lattice
-    if not lattice.odd:
-        return 0.0
-    points = GROWTH_GRID[lattice.dimensions] // (1 if lattice.size <= SMALL_FOR_GROWTH else 4)
-    grid = np.indices((points,) * lattice.dimensions).reshape(lattice.dimensions, -1).T / points
-    found = complex_bands(undamped, np.vstack([q, grid]))
-    return float(found.roots.real[found.growing].max(initial=0.0))

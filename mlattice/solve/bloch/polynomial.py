@@ -33,17 +33,19 @@ def wave_polynomial(
     lossless: bool,
     cells: int = 1,
     through: Array | None = None,
+    rate: float = 0.0,
 ) -> MatrixPolynomial:
     """w^R Σ_r D_r(iω) w^r over the offsets r = −R..R, for waves with q = through + t·direction.
 
     A wave changes by w^cells over one period. With the `cells` of a chain's pattern, w stays far
-    from 0 even where the wave falls by many orders over the whole period.
+    from 0 even where the wave falls by many orders over the whole period. A wave that
+    swells in time at some `rate` has s = rate + iω in place of iω.
     """
     blocks = lattice.blocks
     kinds = hermitian(lattice.kinds) if lossless else lattice.kinds
     stacks = {kind: blocks.stacks[kind] for kind in kinds}
     scale = equilibration(blocks.stiffness_diagonal, blocks.mass_diagonal, omega2)
-    stack = scaled(dynamic_stiffness(stacks, 1j * np.sqrt(omega2)), scale)
+    stack = scaled(dynamic_stiffness(stacks, rate + 1j * np.sqrt(omega2)), scale)
     if through is not None and through.any():
         stack = stack * blocks.phases(through[None])[0][:, None, None]
     cell = np.arange(blocks.size) // (blocks.size // cells)
