@@ -168,11 +168,15 @@ def _described(lattice: Lattice, spring: Element, factor: float) -> str:
     second = "ground" if spring.grounded else second
     second += f" {spring.offsets[-1].tolist()}" if spring.offsets.any() else ""
     width = len(spring.dofs) // (1 if spring.grounded else 2)
-    block = factor * spring.matrices.get("stiffness", np.zeros((width, width)))[:width, :width]
+    terms = [spring.matrices[kind] for kind in ("stiffness", "odd") if kind in spring.matrices]
+    whole = factor * sum(terms, np.zeros((len(spring.dofs),) * 2))
+    block = (whole[:width, :width] + whole[-width:, -width:]) / 2  # a bias sets its ends apart
     # A network's spring may lie askew, so its principal stiffnesses say most.
     askew = any(tag.startswith(spring_tag("")) for tag in spring.tags)
-    sizes = np.linalg.eigvalsh(block)[::-1] if askew else np.diagonal(block)
-    values = dict.fromkeys(f"{size:.4g}" for size in sizes[sizes > NO_STIFFNESS * sizes.max()])
+    sizes = np.sort(np.linalg.eigvals(block).real)[::-1] if askew else np.diagonal(block)
+    values = dict.fromkeys(
+        f"{size:.4g}" for size in sizes[abs(sizes) > NO_STIFFNESS * abs(sizes).max()]
+    )
     words = {"damping": "damper", "loss": "lossy", "mass": "inerter", "odd": "odd"}
     extras = [word for kind, word in words.items() if kind in spring.matrices]
     return f"{first} – {second}: " + ", ".join([f"k = {' / '.join(values) or 0}", *extras])

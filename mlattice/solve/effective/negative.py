@@ -9,10 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlattice.numerics.arrays import Array, clusters, diagonal
+from mlattice.numerics.arrays import Array, clusters, diagonal, equilibration, scaled
 from mlattice.numerics.dense_eigen import raw_modes, weighted_eigh
+from mlattice.numerics.matrices import magnitude
 from mlattice.numerics.roots import bracketed_roots
-from mlattice.numerics.tolerances import EPS, MASSLESS
+from mlattice.numerics.tolerances import EPS, MASSLESS, ROUNDOFF
 from mlattice.solve.effective.cell import CondensedCell
 from mlattice.solve.effective.routes import effective
 from mlattice.solve.inner_modes import SPLIT_BY_ROUNDING
@@ -47,7 +48,8 @@ def negative_ranges(cell: CondensedCell) -> list[NegativeRange]:
     cell = cell.undamped
     stiffness, mass = cell.modal_parts["stiffness"], cell.modal_parts["mass"]
     # An outer direction with neither mass nor stiffness has eigen-mass 0 at every frequency.
-    active = _range_basis(stiffness.outer, mass.outer)
+    negative = bool(cell.lattice.negative_springs)
+    active = _range_basis(magnitude(stiffness.outer) if negative else stiffness.outer, mass.outer)
     if not active.shape[1]:
         return []
     coupled = ~cell.hidden & (cell.modes.masses > 0)
@@ -59,6 +61,7 @@ def negative_ranges(cell: CondensedCell) -> list[NegativeRange]:
         coupling,
         poles,
         ZERO_STIFFNESS * cell.lattice.roundoff,
+        negative,
     )
     zeros = zeros[np.isfinite(zeros)]
     events = np.r_[0.0, poles, zeros]
@@ -78,17 +81,40 @@ def negative_ranges(cell: CondensedCell) -> list[NegativeRange]:
     return ranges
 
 
-def _zeros(stiffness: Array, mass: Array, coupling: Array, poles: Array, noise: float) -> Array:
-    """The modes of the free cell, where an eigen-mass passes through zero."""
+def _zeros(
+    stiffness: Array, mass: Array, coupling: Array, poles: Array, noise: float, negative: bool
+) -> Array:
+    """The modes of the free cell, where an eigen-mass passes through zero.
+
+    Only with `negative` springs can its stiffness be indefinite by more than rounding.
+    """
     outer, inner = len(mass), len(poles)
     whole_stiffness = np.diag(np.r_[np.zeros(outer), poles])
     whole_stiffness[:outer, :outer] = stiffness
     whole_mass = np.block([[mass, coupling.T], [coupling, np.eye(inner)]])
-    zeros = raw_modes(whole_stiffness, whole_mass, vectors=False).values
     # The rigid modes are those of the static stiffness alone.
-    static = weighted_eigh(stiffness, diagonal(stiffness), vectors=False)[0]
+    static = weighted_eigh(stiffness, np.abs(diagonal(stiffness)), vectors=False)[0]
+    if negative and static[0] < -noise:
+        return _zeros_of_negative_cell(whole_stiffness, whole_mass, int((static < noise).sum()))
+    zeros = raw_modes(whole_stiffness, whole_mass, vectors=False).values
     zeros[: int((static < noise).sum())] = 0.0
     return np.asarray(np.maximum(zeros, 0.0))
+
+
+def _zeros_of_negative_cell(stiffness: Array, mass: Array, unheld: int) -> Array:
+    """The same where the cell leans on springs outside it, so that `unheld` motions have K ≤ 0.
+
+    Each of those counts from ω = 0 on, even if it has no mass. QZ needs neither matrix definite.
+    """
+    from scipy.linalg import eigvals  # most cells never load SciPy
+
+    typical = _typical_omega2(magnitude(stiffness), mass)
+    scale = equilibration(np.abs(diagonal(stiffness)), diagonal(mass), typical)
+    pair = scaled(stiffness, scale), scaled(typical * mass, scale)
+    above, below = eigvals(*pair, homogeneous_eigvals=True)
+    finite = np.abs(below) > MASSLESS * np.abs(above)
+    roots = np.sort((above[finite] / below[finite]).real)
+    return np.r_[np.zeros(unheld), typical * roots[roots > ZERO_STIFFNESS * ROUNDOFF]]
 
 
 def _range_basis(stiffness: Array, mass: Array) -> Array:

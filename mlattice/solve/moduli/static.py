@@ -94,9 +94,8 @@ def _tensor(strains: Strains, motions: Array, imposed: Array) -> ElasticTensor:
         basis * scale,
         scaled(turned.T @ (elastic_matrix(strains.patch) @ turned), scale),
     )
-    if np.linalg.eigvalsh(energies + energies.T)[0] < -CLEARLY_NEGATIVE * (
-        roundoff + period.precision
-    ):
+    lowest = 0.0 if period.odd else np.linalg.eigvalsh(energies + energies.T)[0]
+    if lowest < -CLEARLY_NEGATIVE * (roundoff + period.precision):
         raise Unstable
     left, values, right = np.linalg.svd(energies)
     # A negative energy this small is the rounding of an export.

@@ -18,12 +18,14 @@ from mlattice.errors import InputError, Problem
 from mlattice.model.lattice import Lattice
 from mlattice.model.network import AXES
 from mlattice.numerics.arrays import Array
+from mlattice.solve.bloch.stability import stability
 from mlattice.solve.effective.directions import axis_names
 from mlattice.solve.effective.tensor import cell_size
 from mlattice.solve.moduli.patch import Patch, patch_of
 from mlattice.solve.moduli.translations import (
     ELASTIC,
     Translations,
+    elastic_matrix,
     free_translations,
     with_sliding_ground,
 )
@@ -37,6 +39,9 @@ VOIGT = {
 
 OFF_AXIS = 1e-9
 """A lattice vector with a smaller share along a coordinate has none but for round-off."""
+
+UNBALANCED = 1e-8
+"""A net force below this share of the forces that cancel in it is round-off."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,11 +102,29 @@ def strains_of(lattice: Lattice) -> Strains:
         if lattice.assembled and not named:
             fix = f"if it is not held, name its rows with cell.directions. Else {fix}"
         raise InputError(Problem(cause, fix, ("cell",)))
+    sliding = period is not lattice.period
+    _require_stress(period, patch, free, sliding)
     voigt = set(spanned) <= set(free.names)
     columns = _components(free.names, axes, labels, voigt=voigt)
     gradients = np.array([each.ravel() for each in columns.values()]).T
-    sliding = period is not lattice.period
     return Strains(period, patch, free, axes, labels, tuple(columns), gradients, voigt, sliding)
+
+
+def _require_stress(period: Lattice, patch: Patch, free: Translations, sliding: bool) -> None:
+    """Refuse a lattice that leans on the ground: to stay stable, or to balance its bonds' forces."""
+    fix = "`mlattice bands` takes the cell as it is"
+    if sliding and period.negative_springs and stability(period).fails_at is not None:
+        cause = "cell is stable only by its springs to the ground, so it has no elastic moduli"
+        raise InputError(Problem(cause, f"weaken the negative springs; {fix}", ("cell",)))
+    if period.odd:
+        motions, elastic = free.motions[patch.dofs].T, elastic_matrix(patch)
+        net, gross = np.abs(motions @ elastic), np.abs(motions) @ abs(elastic)
+        if (net > (UNBALANCED + period.precision) * gross.max(axis=1, keepdims=True)).any():
+            cause = (
+                "cell has bonds whose two ends feel different forces, so no one force passes "
+                "through it, and it has no stress and no elastic moduli"
+            )
+            raise InputError(Problem(cause, f"remove the bias; {fix}", ("cell",)))
 
 
 def _axes(vectors: Array) -> tuple[Array, tuple[str, ...]]:
