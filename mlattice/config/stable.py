@@ -37,15 +37,15 @@ def judged(lattice: Lattice) -> Lattice:
 def require_stable(lattice: Lattice) -> None:
     """Refuse any lattice that is unstable, or whose negative springs' loss feeds a wave."""
     for kind in _signed_terms(lattice):
-        if (q := _stability(lattice, kind).fails_at) is None:
+        if (found := _stability(lattice, kind)).fails_at is None:
             continue
-        whole = "ribbon" if lattice.across else "lattice"
-        where = f" at q = {_wavevector(q)}" if len(q) else ""
+        whole = "ribbon" if lattice.across else "lattice" if lattice.dimensions else "structure"
+        where = _where(found)
         if kind == "loss":
             raise _blaming(
                 lattice, f"its loss_factor is a gain, which feeds a wave{where}", LOSS_FIX
             )
-        verdict = f"the {whole if len(q) else 'structure'} as a whole is unstable{where}"
+        verdict = f"the {whole} as a whole is unstable{where}"
         raise _blaming(lattice, verdict + ", with its gyroscopes at rest" * lattice.gyroscopic)
 
 
@@ -56,19 +56,22 @@ def piece_instability(piece: Piece) -> InputError | None:
     springs = [dotted(problem.key) for problem in piece.lattice.negative_springs]
     names = ", ".join(springs[:NAMED_SPRINGS]) + (", ..." if len(springs) > NAMED_SPRINGS else "")
     for lattice in piece.lattices[1:]:
-        if (q := _stability(lattice, "stiffness").fails_at) is not None:
-            cause = f"has a pattern whose lattice is unstable at q = {_wavevector(q)}"
+        if (found := _stability(lattice, "stiffness")).fails_at is not None:
+            cause = f"has a pattern whose lattice is unstable{_where(found)}"
             return fault(("finite", "section"), cause, f"stiffen it, or weaken {names}")
     for kind in kinds:
         if not _is_stable(piece, kind):
             state = "is unstable" if kind == "stiffness" else "has a loss that feeds some motion"
-            blamed = "its sides or defects leave" if piece.defects else "its sides leave"
+            loose = any(side not in (None, (1.0, 1.0)) for side in piece.sides)
+            parts = {"sides": loose, "defects": piece.defects, "sections": piece.sections}
+            blamed = " or ".join(name for name, present in parts.items() if present)
             cause = (
                 f"gives a piece that {state}, though the infinite lattice is stable: "
-                f"{blamed} too little to hold what is negative ({names})"
+                f"its {blamed} leave too little to hold what is negative ({names})"
             )
-            fix = 'give sides = "fixed" or "periodic", or weaken the negative springs'
-            return fault(("finite",), cause, fix + " or the defects" * bool(piece.defects))
+            fixes = ['give sides = "fixed"'] if loose else []
+            fixes += ["give milder defects"] if piece.defects else []
+            return fault(("finite",), cause, ", or ".join([*fixes, "weaken what is negative"]))
     return None
 
 
@@ -126,6 +129,15 @@ def _blaming(lattice: Lattice, verdict: str, fix: str = "") -> InputError:
     return InputError(map(completed, lattice.negative_springs))
 
 
-def _wavevector(q: Array) -> str:
+def _where(found: Stability) -> str:
+    """The wavevector at which it fails. A lone structure has none."""
+    if found.direction is not None:
+        along = f" along {_vector(found.direction)}" if len(found.direction) > 1 else ""
+        return f" for the longest waves, as q → 0{along}"
+    assert found.fails_at is not None
+    return f" at q = {_vector(found.fails_at)}" if len(found.fails_at) else ""
+
+
+def _vector(q: Array) -> str:
     parts = ", ".join(f"{part:.6g}" for part in q)
     return parts if len(q) == 1 else f"({parts})"

@@ -66,6 +66,9 @@ def guarded(design: Design) -> Iterator[None]:
             lowest = f"ω² = {error.args[0]:.6g}" if error.args else "a negative ω²"
             cause = f"the lattice is unstable: a mode has {lowest}"
             fix = "check the signs in the stiffness matrix, or export it with more digits"
+            if design.lattice.negative_springs:
+                cause = "this analysis needs a cell that is stable when it is cut free"
+                fix = "weaken the negative springs, or cut the cell where the others hold them"
             raise InputError(Problem(cause, fix, ("cell",))) from None
         except np.linalg.LinAlgError as error:
             raise SelfCheckError(f"a matrix factorisation failed: {error}") from error

@@ -38,6 +38,8 @@ def is_large(lattice: Lattice) -> bool:
     """Whether it is matrices of which the lowest bands are far quicker found alone."""
     if lattice.gyroscopic:
         return False  # it has a dense solver only
+    if lattice.negative_springs:
+        return False  # a cell is reduced as it is cut free, and this one is then unstable
     size = lattice.size * len(lattice.pattern)
     return lattice.assembled and size > (LARGE_MESH if _has_vectors(lattice) else LARGE_PERIOD)
 
@@ -143,6 +145,8 @@ def _wants_few(lattice: Lattice, lowest: int | None, reduce: bool) -> bool:
 
 def _is_reducible(lattice: Lattice) -> bool:
     """Whether most of a cell can go. A chain's outer DOFs cannot, since its bonds act on them."""
+    if lattice.negative_springs:
+        return False
     outer = int((~lattice.period.inner).sum())
     few_outer = outer <= MOST_KEPT and 2 * outer < lattice.period.size
     return lattice.shared_faces or (few_outer and not has_beams(lattice))

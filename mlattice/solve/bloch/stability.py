@@ -20,9 +20,12 @@ from mlattice.model.lattice import Lattice
 from mlattice.model.negative import with_magnitudes
 from mlattice.model.terms import Kind
 from mlattice.numerics.arrays import Array, adjoint, chunks, diagonal, scaled, unit_scaling
+from mlattice.numerics.climb import climb
 from mlattice.numerics.inertia import is_definite
 from mlattice.numerics.matrices import DENSE_ROWS, Matrix, dense, diagonal_matrix
+from mlattice.numerics.tolerances import EPS
 from mlattice.solve.bloch.zone import fold
+from mlattice.solve.softest import softest_modes
 
 SLACK = 8
 """Round-offs of the gross energy by which a strain energy must be negative to count."""
@@ -37,8 +40,9 @@ A mechanism at every q, or along a line, would need ever more, since its energy 
 FOLLOWED = 1 / 32
 """Once the proof is given up, this share of the boxes is followed: those nearest to failing."""
 
-POWER_STEPS = 6
-"""Of the power method, for the load of a large period. It only ranks the boxes."""
+DIRECTION_STEPS, DIRECTION_CLIMBS = 12, 8
+"""Long waves are tried towards a cube's faces, on a grid of so many steps from each centre to an
+edge. So many of the softest are refined."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,8 @@ class Stability:
 
     fails_at: Array | None
     proved: bool = True
+    direction: Array | None = None
+    """Where only the longest waves fail: that in which q leaves 0."""
 
 
 def stability(lattice: Lattice, kind: Kind = "stiffness") -> Stability:
@@ -71,6 +77,8 @@ def stability(lattice: Lattice, kind: Kind = "stiffness") -> Stability:
             centres = centres[np.argsort(-term.loads(centres))[: max(2, int(FOLLOWED * most))]]
         half /= 2
         centres = (centres[:, None] + half * corners).reshape(-1, axes)
+    if term.size <= DENSE_ROWS and (direction := term.failing_direction()) is not None:
+        return Stability(np.zeros(axes), direction=direction)
     return Stability(None, proved)
 
 
@@ -116,9 +124,9 @@ class _Term:
 
         Unlike K's lowest eigenvalue, it does not vanish with a long wave or a mechanism.
         """
-        phases = self._blocks.phases(q)
         if self.size > DENSE_ROWS:
-            return np.array([self._sparse_load(row) for row in phases])
+            return np.array(list(map(self._softness, q)))
+        phases = self._blocks.phases(q)
         net, gross, loads = self._stack, np.array(list(map(dense, self._gross))), np.empty(len(q))
         for batch in chunks(len(q), self.size**2):
             positive = bloch_sum(phases[batch], gross + net) + self.slack * np.eye(self.size)
@@ -127,18 +135,45 @@ class _Term:
             loads[batch] = np.linalg.eigvalsh(negative)[:, -1]
         return loads
 
-    def _sparse_load(self, phases: Array) -> float:
-        """The same at one wavevector, from below."""
-        from mlattice.numerics.factor import pivoted_solver  # small cells never load SciPy
+    def _softness(self, q: Array) -> float:
+        """In place of the load of a large period: −λ/Σ sin²(πq), for K's lowest eigenvalue λ."""
+        matrix = _sum(self._blocks.phases(q[None])[0], self._net)
+        lowest = softest_modes(matrix, diagonal_matrix(np.ones(self.size)), self.slack, 1).values
+        return float(-lowest[0] / ((np.sin(np.pi * q) ** 2).sum() + EPS))
 
-        net, gross, ones = _sum(phases, self._net), _sum(phases, self._gross), np.ones(self.size)
-        positive, negative = gross + net + diagonal_matrix(self.slack * ones), gross - net
-        solve = pivoted_solver(positive, ones)
-        motion = np.random.default_rng(0).standard_normal((self.size, 1)).astype(complex)
-        for _ in range(POWER_STEPS):
-            motion = solve(negative @ motion + self.slack * motion)
-            motion /= np.linalg.norm(motion)
-        return float((np.vdot(motion, negative @ motion) / np.vdot(motion, positive @ motion)).real)
+    def failing_direction(self) -> Array | None:
+        """One in which the longest waves have a negative c², though ω² is lost in round-off.
+
+        By second-order perturbation of the null vectors X of K(0), c² has the sign of the acoustic
+        tensor Xᴴ(½K″ − K′K⁺K′)X, with the derivatives taken along the direction.
+        """
+        stack, offsets = self._stack, self._blocks.offsets
+        energies, motions = np.linalg.eigh(stack.sum(axis=0))
+        rigid, elastic = motions[:, energies <= self.slack], motions[:, energies > self.slack]
+        energies, forces = energies[energies > self.slack], stack @ rigid
+        if not (rigid.size and offsets.any()):
+            return None
+        slopes = elastic.T @ np.tensordot(offsets.T, forces, axes=1)
+        relaxed = slopes / energies[:, None]
+        tensor = -np.einsum("ra,rb,rij->abij", offsets, offsets, rigid.T @ forces) / 2
+        tensor -= np.einsum("aki,bkj->abij", slopes, relaxed)
+        # The round-off in X grows as the next motion softens, and that in the energy as it relaxes.
+        gross = self.remainder(1 / (2 * np.pi)).max() / energies.min(initial=1.0)
+        noise = self.slack * (1 + gross + (relaxed**2).sum())
+
+        def deficit(_: Array | None, ways: Array) -> Array:
+            along = np.einsum("...a,...b,abij->...ij", ways, ways, tensor)
+            return np.asarray(-np.linalg.eigvalsh(along)[..., 0] / (ways**2).sum(axis=-1))
+
+        steps = range(-DIRECTION_STEPS, DIRECTION_STEPS + 1)
+        ways = np.array(list(itertools.product(steps, repeat=offsets.shape[1]))) / DIRECTION_STEPS
+        ways = ways[ways.max(axis=1) == 1]
+        starts = ways[np.argsort(-deficit(None, ways))[:DIRECTION_CLIMBS]]
+        ways = climb(
+            deficit, starts, 0.5 / DIRECTION_STEPS, lambda _, d: np.ptp(d, axis=1) < noise
+        )[0]
+        worst = ways[deficit(None, ways).argmax()]
+        return np.asarray(worst / np.abs(worst).max()) if deficit(None, worst) > noise else None
 
     @cached_property
     def _stack(self) -> Array:

@@ -114,7 +114,7 @@ def _zeros_of_negative_cell(stiffness: Array, mass: Array, unheld: int) -> Array
     above, below = eigvals(*pair, homogeneous_eigvals=True)
     finite = np.abs(below) > MASSLESS * np.abs(above)
     roots = np.sort((above[finite] / below[finite]).real)
-    return np.r_[np.zeros(unheld), typical * roots[roots > ZERO_STIFFNESS * ROUNDOFF]]
+    return np.concatenate([np.zeros(unheld), typical * roots[roots > ZERO_STIFFNESS * ROUNDOFF]])
 
 
 def _range_basis(stiffness: Array, mass: Array) -> Array:

@@ -111,7 +111,7 @@ def strains_of(lattice: Lattice) -> Strains:
 
 
 def _require_stress(period: Lattice, patch: Patch, free: Translations, sliding: bool) -> None:
-    """Refuse a lattice that leans on the ground: to stay stable, or to balance its bonds' forces."""
+    """Refuse a lattice that leans on the ground: to stay stable, or to balance its bonds."""
     fix = "`mlattice bands` takes the cell as it is"
     if sliding and period.negative_springs and stability(period).fails_at is not None:
         cause = "cell is stable only by its springs to the ground, so it has no elastic moduli"
