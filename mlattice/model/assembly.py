@@ -9,10 +9,11 @@ from scipy import sparse
 
 from mlattice.model.piece import Piece, grid
 from mlattice.model.terms import CONSERVATIVE, TERMS, Kind
-from mlattice.numerics.arrays import Array, Sparse, adjoint, diagonal, scaled
+from mlattice.numerics.arrays import Array, Sparse, adjoint, diagonal, scaled, unit_scaling
 from mlattice.numerics.dense_eigen import MAYBE_ZERO, weighted_eigh
 from mlattice.numerics.matrices import triplets
 from mlattice.numerics.pencil import SparsePencil
+from mlattice.numerics.tolerances import SPLIT_ROOT
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,4 +119,9 @@ def pins(piece: Piece, free: Array, stiffness: Sparse, mass: Sparse) -> Sparse:
         loose = motions * (energies < MAYBE_ZERO * lattice.roundoff)[:, None, :]
         added = scaled(loose @ adjoint(loose), np.where(sizes > 0, sizes, 1.0))
         springs += sparse.csc_array((added.ravel(), (down.ravel(), across.ravel())), springs.shape)
+    if lattice.negative_springs and springs.nnz:
+        # A direction with no stiffness, or less, that takes a force is unstable, and must stay so.
+        scale = unit_scaling(typical[free % lattice.size])
+        forces = abs(scaled(stiffness, scale) @ scaled(springs, scale)).sum(axis=0)
+        springs = sparse.csc_array(scaled(springs, 1.0 * (forces < SPLIT_ROOT)))
     return springs

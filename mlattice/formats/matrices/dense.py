@@ -83,7 +83,10 @@ def _without_row_numbers(source: DataFile, grid: Grid) -> Numbers | None:
 
 
 def _square_or_triangle(source: DataFile, grid: Grid) -> Numbers | None:
-    """Rows that shorten or lengthen one by one declare a symmetric matrix, and are mirrored."""
+    """Rows that shorten or lengthen one by one declare a symmetric matrix, and are mirrored.
+
+    A skew one stays a triangle here, and gets its image like any other.
+    """
     size = len(grid.lines)
     order = np.arange(size)
     flush = not grid.indents.any()
@@ -100,6 +103,6 @@ def _square_or_triangle(source: DataFile, grid: Grid) -> Numbers | None:
     def placed(listed: Array) -> Array:
         square = np.zeros(filled.shape, listed.dtype)
         square[filled] = listed
-        return np.where(filled, square, square.T)
+        return square if source.skew else np.where(filled, square, square.T)
 
     return grid.numbers.map(placed)
