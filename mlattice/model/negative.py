@@ -2,17 +2,16 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from mlattice.model.lattice import Element, Lattice
 from mlattice.model.terms import Kind
-from mlattice.numerics.matrices import magnitude
+from mlattice.numerics.matrices import Matrix, magnitude
 
 
 def with_magnitudes(lattice: Lattice, kind: Kind) -> Lattice:
     """The lattice with |A| for one term A of each negative spring."""
 
     def ordinary(element: Element) -> Element:
+        """With that term semi-definite."""
         if element.negative is None or kind not in element.matrices:
             return element
         matrices = {**element.matrices, kind: magnitude(element.matrices[kind])}
@@ -30,12 +29,13 @@ def with_negative_as_odd(lattice: Lattice) -> Lattice:
     """
 
     def parted(element: Element) -> Element:
+        """With the same sum of K and K_odd."""
         if element.negative is None or "stiffness" not in element.matrices:
             return replace(element, negative=None)
         whole = element.matrices["stiffness"]
         whole = whole + element.matrices["odd"] if "odd" in element.matrices else whole
         stiffness = magnitude(whole)
-        terms: dict[Kind, np.ndarray] = {"stiffness": stiffness, "odd": whole - stiffness}
+        terms: dict[Kind, Matrix] = {"stiffness": stiffness, "odd": whole - stiffness}
         return replace(element, matrices={**element.matrices, **terms}, negative=None)
 
     return replace(lattice, elements=tuple(map(parted, lattice.elements)))

@@ -67,6 +67,7 @@ def _peaks(spectrum: Spectrum, starts: Array, step: float) -> Array:
     """The local maxima of the rate."""
 
     def rates(_: Array, q: Array) -> Array:
+        """At wavevectors of shape (peaks, points, axes)."""
         return _fastest_roots(spectrum, q.reshape(-1, q.shape[-1])).real.reshape(q.shape[:-1])
 
     with listening(None):

@@ -86,6 +86,7 @@ class _Term:
     """The blocks K_r of one term, scaled so that the springs' magnitudes give a unit diagonal."""
 
     def __init__(self, lattice: Lattice, kind: Kind) -> None:
+        """`slack` is the round-off in an eigenvalue of their Bloch sums."""
         self._blocks, self.size = lattice.blocks, lattice.blocks.size
         gross = with_magnitudes(lattice, kind).blocks.matrices[kind]
         scale = unit_scaling(diagonal(gross[0]))
@@ -162,6 +163,7 @@ class _Term:
         noise = self.slack * (1 + gross + (relaxed**2).sum())
 
         def deficit(_: Array | None, ways: Array) -> Array:
+            """Minus the tensor's lowest eigenvalue, along each direction (last axis)."""
             along = np.einsum("...a,...b,abij->...ij", ways, ways, tensor)
             return np.asarray(-np.linalg.eigvalsh(along)[..., 0] / (ways**2).sum(axis=-1))
 
