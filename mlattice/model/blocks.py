@@ -12,6 +12,9 @@ from mlattice.numerics.matrices import DENSE_ROWS, Matrix, dense
 UNTHREADED_PRODUCT = 2**18
 """The multiply-adds of the largest matrix product for which BLAS starts no threads."""
 
+MOST_CANCELLATION = 1e6
+"""A DOF whose springs cancel further has no stiffness to speak of, and sets no scale."""
+
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
@@ -37,6 +40,13 @@ class Blocks:
         A negative spring counts by its magnitude.
         """
         return np.asarray(diagonal(self.matrices["stiffness"][0]) + self.cancelled)
+
+    @cached_property
+    def cancellation(self) -> float:
+        """By how much negative springs magnify the round-off of a net K_ii: 1 with none."""
+        gross = self.stiffness_diagonal
+        net = np.maximum(gross - self.cancelled, gross / MOST_CANCELLATION)
+        return float((gross[gross > 0] / net[gross > 0]).max(initial=1.0))
 
     @cached_property
     def mass_diagonal(self) -> Array:

@@ -67,7 +67,8 @@ class Piece:
     def roundoff(self) -> float:
         """Relative size below which a strain energy is zero. With no side held, it can turn."""
         free = (0.0, 0.0) in self.sides and not any(any(side or ()) for side in self.sides)
-        return max(self.lattice.roundoff, self.lattice.turning_roundoff * free)
+        own = max(self.lattice.roundoff, self.lattice.turning_roundoff * free)
+        return own * self.lattice.blocks.cancellation if self.lattice.negative_springs else own
 
     @cached_property
     def has_end_face(self) -> bool:

@@ -70,6 +70,14 @@ def test_it_is_shared_between_faces_and_scaled_by_spin_alone():
     assert_allclose(mlattice.modes(mlattice.load(config)).frequencies, 2 * WHIRLS)
 
 
+def test_it_is_paired_by_position():
+    ends = {"x": [0, 0, 1, 1], "y": [0] * 4, "direction": ["x", "y"] * 2}
+    cell = {"type": "matrices", "stiffness": np.kron([[1.5, -1], [-1, 1.5]], np.eye(2))}
+    cell |= {"mass": [0.5] * 4, "gyroscopic": np.kron(np.eye(2), SPIN / 2)}
+    design = mlattice.load({"cell": cell | {"positions": ends, "vectors": [[1, 0]]}})
+    assert_allclose(at_rest(design), WHIRLS)
+
+
 @pytest.mark.parametrize(
     ("keys", "words"),
     [

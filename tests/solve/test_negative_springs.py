@@ -152,6 +152,15 @@ def test_the_verdict_and_negative_mass_match_dense_matrices(seed):
         assert counted == (np.linalg.eigvalsh(mass) < 0).sum()
 
 
+def test_springs_that_nearly_cancel_leave_a_rigid_mode_at_zero():
+    springs = [("a", "a", [1], 1), ("a", "a", [1], -0.99999)]
+    design = mlattice.load(network(springs, finite={"cells": 30, "sides": "free"}))
+    result = mlattice.bands(design)
+    assert (result.frequencies[0, 0], result.gaps) == (0, [])
+    expected = 1e-5 * omega2([1], np.arange(30) / 60)
+    assert_allclose(mlattice.modes(design).frequencies, expected, rtol=1e-7)
+
+
 def test_a_negative_micro_spring_is_held_by_its_twin():
     cell = {"type": "mass-in-mass", "outer": {"mass": 1}, "inner": {"mass": 2}}
     design = mlattice.load({"unit": "omega2", "cell": cell | {"spring": [{"k": 3}, {"k": -1}]}})

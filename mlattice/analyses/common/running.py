@@ -67,8 +67,8 @@ def guarded(design: Design) -> Iterator[None]:
             cause = f"the lattice is unstable: a mode has {lowest}"
             fix = "check the signs in the stiffness matrix, or export it with more digits"
             if design.lattice.negative_springs:
-                cause = "this analysis needs a cell that is stable when it is cut free"
-                fix = "weaken the negative springs, or cut the cell where the others hold them"
+                cause = "negative springs leave some part of the cell too soft for this analysis"
+                fix = "weaken them, or cut the cell so that it is stable by itself"
             raise InputError(Problem(cause, fix, ("cell",))) from None
         except np.linalg.LinAlgError as error:
             raise SelfCheckError(f"a matrix factorisation failed: {error}") from error

@@ -104,7 +104,10 @@ class FullSpectrum(Spectrum):
     def _zero(self) -> float:
         """The round-off in an eigenvalue of the dynamical matrix."""
         assert self._dynamical_blocks is not None
-        return max(ROUNDOFF, self.lattice.roundoff) * _norm(self._dynamical_blocks)
+        gross = _norm(self._dynamical_blocks)
+        if self.lattice.negative_springs:
+            gross = max(gross, 2 * self.highest_dof_omega2)
+        return max(ROUNDOFF, self.lattice.roundoff) * gross
 
     @cached_property
     def _real(self) -> RealForm | None:
