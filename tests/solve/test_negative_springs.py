@@ -152,6 +152,16 @@ def test_the_verdict_and_negative_mass_match_dense_matrices(seed):
         assert counted == (np.linalg.eigvalsh(mass) < 0).sum()
 
 
+def test_negative_mass_of_a_cell_that_only_its_gyroscope_and_the_ground_hold():
+    cell = {"type": "network", "dofs": ["x", "y"]}
+    cell["node"] = [{"name": "a", "mass": 1, "spin": 3}, {"name": "b", "inner": True}]
+    springs = [("a", "ground", 2), ("a", "b", 2), ("b", "ground", -2 / 3)]
+    cell["spring"] = [{"from": a, "to": b, "k": k} for a, b, k in springs]
+    # In series the inner springs are −1, so the eigen-masses are 1 + 1/ω² ± 3/ω.
+    [part] = mlattice.meff(mlattice.load({"cell": cell})).negative_mass
+    assert_allclose([part.lo, part.hi, part.count], [(3 - 5**0.5) / 2, (3 + 5**0.5) / 2, 1])
+
+
 def test_springs_that_nearly_cancel_leave_a_rigid_mode_at_zero():
     springs = [("a", "a", [1], 1), ("a", "a", [1], -0.99999)]
     design = mlattice.load(network(springs, finite={"cells": 30, "sides": "free"}))

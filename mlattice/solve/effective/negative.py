@@ -2,18 +2,23 @@
 
 K − ω²M of the free cell has as many negative eigenvalues as its clamped inner part and its
 Schur complement −ω²M_eff together. So the number of positive eigen-masses is the free cell's
-modes below ω less the inner modes below ω, and it changes only at those frequencies.
+modes below ω less the inner modes below ω, and it changes only at those frequencies. All this
+holds for the Hermitian K + iωG − ω²M of a cell with gyroscopes too.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
+from mlattice.model.terms import Kind
 from mlattice.numerics.arrays import Array, clusters, diagonal, equilibration, scaled
-from mlattice.numerics.dense_eigen import raw_modes, weighted_eigh
+from mlattice.numerics.dense_eigen import Eigenmodes, raw_modes, weighted_eigh
+from mlattice.numerics.gyroscopic_eigen import with_spin
 from mlattice.numerics.matrices import magnitude
+from mlattice.numerics.polynomial_eigen import MatrixPolynomial
 from mlattice.numerics.roots import bracketed_roots
-from mlattice.numerics.tolerances import EPS, MASSLESS, ROUNDOFF
+from mlattice.numerics.tolerances import EPS, MASSLESS, SAME_FREQUENCY, SPLIT_ROOT
 from mlattice.solve.effective.cell import CondensedCell
 from mlattice.solve.effective.routes import effective
 from mlattice.solve.inner_modes import SPLIT_BY_ROUNDING
@@ -47,23 +52,22 @@ def negative_ranges(cell: CondensedCell) -> list[NegativeRange]:
     """The ranges of the undamped cell, ascending, split wherever the count changes."""
     cell = cell.undamped
     stiffness, mass = cell.modal_parts["stiffness"], cell.modal_parts["mass"]
+    if cell.lattice.negative_springs:
+        sizes = np.abs(diagonal(stiffness.outer))
+        lowest = weighted_eigh(stiffness.outer, sizes, vectors=False)[0].min(initial=0)
+        if lowest < -ZERO_STIFFNESS * cell.lattice.roundoff:
+            return _ranges_of_unstable_cell(cell)
     # An outer direction with neither mass nor stiffness has eigen-mass 0 at every frequency.
-    negative = bool(cell.lattice.negative_springs)
-    active = _range_basis(magnitude(stiffness.outer) if negative else stiffness.outer, mass.outer)
+    active = _range_basis(stiffness.outer, mass.outer)
     if not active.shape[1]:
         return []
-    coupled = ~cell.hidden & (cell.modes.masses > 0)
-    poles = cell.modes.stiffnesses[coupled]
-    coupling = mass.inward[coupled] @ active
-    zeros = _zeros(
-        active.T @ stiffness.outer @ active,
-        active.T @ mass.outer @ active,
-        coupling,
-        poles,
-        ZERO_STIFFNESS * cell.lattice.roundoff,
-        negative,
-    )
-    zeros = zeros[np.isfinite(zeros)]
+    poles, zeros = cell.poles, _zeros(cell, active)
+    if cell.gyroscopic:
+        # A hidden mode is one of the free cell too, and cancels. One at rest need not be.
+        hidden = cell.hidden_modes
+        for omega2 in hidden[hidden > 0]:
+            zeros = np.delete(zeros, np.abs(zeros - omega2).argmin())
+        poles = np.r_[hidden[hidden == 0], poles]
     events = np.r_[0.0, poles, zeros]
     changes = np.r_[active.shape[1], np.ones(len(poles)), -np.ones(len(zeros))]
     order = np.argsort(events, kind="stable")
@@ -81,40 +85,66 @@ def negative_ranges(cell: CondensedCell) -> list[NegativeRange]:
     return ranges
 
 
-def _zeros(
-    stiffness: Array, mass: Array, coupling: Array, poles: Array, noise: float, negative: bool
-) -> Array:
-    """The modes of the free cell, where an eigen-mass passes through zero.
+def _zeros(cell: CondensedCell, active: Array) -> Array:
+    """The finite modes of the free cell, where an eigen-mass passes through zero.
 
-    Only with `negative` springs can its stiffness be indefinite by more than rounding.
+    Its outer motion is held to the columns `active`. Hidden modes stay only with gyroscopes.
     """
-    outer, inner = len(mass), len(poles)
-    whole_stiffness = np.diag(np.r_[np.zeros(outer), poles])
-    whole_stiffness[:outer, :outer] = stiffness
-    whole_mass = np.block([[mass, coupling.T], [coupling, np.eye(inner)]])
-    # The rigid modes are those of the static stiffness alone.
-    static = weighted_eigh(stiffness, np.abs(diagonal(stiffness)), vectors=False)[0]
-    if negative and static[0] < -noise:
-        return _zeros_of_negative_cell(whole_stiffness, whole_mass, int((static < noise).sum()))
-    zeros = raw_modes(whole_stiffness, whole_mass, vectors=False).values
-    zeros[: int((static < noise).sum())] = 0.0
-    return np.asarray(np.maximum(zeros, 0.0))
+    kept = (cell.modes.masses > 0) & (cell.gyroscopic | ~cell.hidden)
+    whole = _free_cell(cell, active, kept)
+    free = raw_modes(whole["stiffness"], whole["mass"], vectors=cell.gyroscopic)
+    # The rigid modes are those of the static stiffness alone, and the inner ones with no spring.
+    stiffness = active.T @ cell.static_stiffness @ active
+    static = weighted_eigh(stiffness, diagonal(stiffness), vectors=False)[0]
+    rigid = (static < ZERO_STIFFNESS * cell.lattice.roundoff).sum()
+    rigid += (cell.modes.stiffnesses[kept] == 0).sum() if cell.gyroscopic else 0
+    zeros = np.where(np.arange(len(free.values)) < rigid, 0.0, np.maximum(free.values, 0.0))
+    if cell.gyroscopic:
+        still = Eigenmodes(zeros, free.vectors)
+        zeros = with_spin(still, 1j * whole["gyroscopic"], vectors=False).values
+    return np.asarray(zeros[np.isfinite(zeros)])
 
 
-def _zeros_of_negative_cell(stiffness: Array, mass: Array, unheld: int) -> Array:
-    """The same where the cell leans on springs outside it, so that `unheld` motions have K ≤ 0.
+def _free_cell(cell: CondensedCell, active: Array, kept: Array) -> dict[Kind, Array]:
+    """Each term, over the outer motions `active` and the inner modes that the mask keeps."""
+    return {
+        kind: np.block(
+            [
+                [active.T @ part.outer @ active, active.T @ part.outward[:, kept]],
+                [part.inward[kept] @ active, part.inner[np.ix_(kept, kept)]],
+            ]
+        )
+        for kind, part in cell.modal_parts.items()
+    }
 
-    Each of those counts from ω = 0 on, even if it has no mass. QZ needs neither matrix definite.
+
+def _ranges_of_unstable_cell(cell: CondensedCell) -> list[NegativeRange]:
+    """The same for a cell with negative springs that only those outside it hold.
+
+    Its modes do not give the count: some have ω² < 0, and a gyroscope may make an eigen-mass fall
+    through zero. So its real roots and the poles give the edges, and M_eff is counted between them.
     """
-    from scipy.linalg import eigvals  # most cells never load SciPy
-
-    typical = _typical_omega2(magnitude(stiffness), mass)
-    scale = equilibration(np.abs(diagonal(stiffness)), diagonal(mass), typical)
-    pair = scaled(stiffness, scale), scaled(typical * mass, scale)
-    above, below = eigvals(*pair, homogeneous_eigvals=True)
-    finite = np.abs(below) > MASSLESS * np.abs(above)
-    roots = np.sort((above[finite] / below[finite]).real)
-    return np.concatenate([np.zeros(unheld), typical * roots[roots > ZERO_STIFFNESS * ROUNDOFF]])
+    stiffness, mass = magnitude(cell.static_stiffness), cell.static_mass
+    active, typical = _range_basis(stiffness, mass), _typical_omega2(stiffness, mass)
+    whole = _free_cell(cell, active, cell.modes.masses > 0)
+    spin = 1j * np.sqrt(typical) * whole.get("gyroscopic", 0 * whole["mass"])
+    scale = equilibration(diagonal(magnitude(whole["stiffness"])), diagonal(whole["mass"]), typical)
+    terms = np.array([whole["stiffness"], spin, -typical * whole["mass"]])
+    roots = MatrixPolynomial(scaled(terms, scale)).roots()[0]
+    real = (roots.real > SPLIT_ROOT) & (np.abs(roots.imag) < SPLIT_ROOT * roots.real)
+    events = np.sort(np.r_[0.0, cell.poles, typical * roots.real[real] ** 2])
+    edges = [events[group.start] for group in clusters(events, SAME_FREQUENCY * events)]
+    ranges: list[NegativeRange] = []
+    for lo, hi in pairwise([*map(float, edges), np.inf]):
+        within = np.array([(lo + hi) / 2 if hi < np.inf else 2 * lo + typical])
+        masses = effective(cell, np.zeros(cell.lattice.size), 1j * np.sqrt(within)).mass[0]
+        sizes = diagonal(active.T @ (stiffness / within + mass) @ active)
+        count = int((weighted_eigh(active.T @ masses @ active, sizes, vectors=False)[0] < 0).sum())
+        if ranges and (ranges[-1].hi, ranges[-1].count) == (lo, count):
+            lo = ranges.pop().lo
+        if count:
+            ranges.append(NegativeRange(lo, hi, count))
+    return ranges
 
 
 def _range_basis(stiffness: Array, mass: Array) -> Array:
@@ -131,7 +161,7 @@ def _typical_omega2(stiffness: Array, mass: Array) -> float:
 
 
 def lowest_disc_top(mass: Array) -> Array:
-    """min_i (M_ii + Σ_j≠i |M_ij|) of each real M_eff: the top of its lowest Gershgorin disc."""
+    """min_i (M_ii + Σ_j≠i |M_ij|) of each Hermitian M_eff: its lowest Gershgorin disc's top."""
     centres = diagonal(mass)
     return np.asarray((centres + (np.abs(mass).sum(axis=-1) - np.abs(centres))).min(axis=-1))
 
@@ -150,7 +180,7 @@ def gershgorin_ranges(
     def disc_top(omega2: Array) -> Array:
         """At each ω², in any shape."""
         mass = effective(cell, np.zeros(cell.lattice.size), 1j * np.sqrt(omega2.ravel())).mass
-        return lowest_disc_top(mass.real).reshape(omega2.shape)
+        return lowest_disc_top(mass).reshape(omega2.shape)
 
     samples = int(np.clip(DISC_SAMPLES // len(ranges), *SAMPLES_PER_RANGE))
     shares = (np.arange(samples) + END_CLEARANCE) / (samples - 1 + 2 * END_CLEARANCE)
