@@ -103,6 +103,16 @@ def test_the_response_of_a_one_way_chain_is_that_of_its_matrices():
     assert_allclose(point.level_db, 20 * np.log10(abs(flexibility[5, 0])))
 
 
+def test_a_large_one_way_period_is_reduced_with_its_bias():
+    size, bias = 320, 0.002
+    stretch = np.diff(np.eye(size + 1), axis=0)
+    cell = {"type": "matrices", "stiffness": (stretch + bias * abs(stretch)).T @ stretch}
+    cell |= {"mass": [0.5, *[1] * (size - 1), 0.5], "left": [1], "right": [size + 1], "odd": True}
+    [point] = mlattice.attenuation(mlattice.load({"cell": cell}), lowest=2, at=[0.012]).at
+    skin = size * np.arctanh(bias)
+    assert_allclose(decays(point.waves + point.backward_waves), [-skin, skin], rtol=1e-6)
+
+
 def test_opposite_one_way_chains_each_have_a_wave_each_way():
     # Sorted by decay alone, both forward waves would be taken from the second chain.
     springs = [("a", "a", 1, {"k": 1, "bias": EPSILON}), ("b", "b", 1, {"k": 2, "bias": -EPSILON})]

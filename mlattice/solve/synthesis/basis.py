@@ -226,7 +226,11 @@ class Basis:
         for kind, matrix in cell.terms.items():
             loads = matrix @ shapes[-1]
             products = np.vstack([block.T @ loads for block in shapes])
-            projected[kind] = _bordered(self.projected[kind], products, TERMS[kind].symmetric)
+            rows = products.T
+            if not TERMS[kind].symmetric:
+                backward = matrix.T @ shapes[-1]
+                rows = np.hstack([backward.T @ block for block in shapes])
+            projected[kind] = _bordered(self.projected[kind], products, rows)
             own = np.einsum("i,ij,ij->j", matrix.diagonal(), shapes[-1], shapes[-1])
             gross[kind] = np.r_[self.gross[kind], own]
             whitened, condensed = np.split(cell.statics.forward(loads), [inner])
@@ -348,8 +352,8 @@ def _without(orthonormal: Array, columns: Array) -> Array:
     return np.asarray(columns - orthonormal @ (orthonormal.T @ columns))
 
 
-def _bordered(matrix: Array, columns: Array, symmetric: bool) -> Array:
-    """The symmetric or skew matrix with more columns, and the rows that mirror them."""
-    size, sign = len(matrix), 1 if symmetric else -1
-    corner = (columns[size:] + sign * columns[size:].T) / 2
-    return np.block([[matrix, columns[:size]], [sign * columns[:size].T, corner]])
+def _bordered(matrix: Array, columns: Array, rows: Array) -> Array:
+    """The matrix with more columns and rows. Both hold the corner, which gets their mean."""
+    size = len(matrix)
+    corner = (columns[size:] + rows[:, size:]) / 2
+    return np.block([[matrix, columns[:size]], [rows[:, :size], corner]])
