@@ -1,6 +1,7 @@
 """Pieces with gyroscopes, against closed forms and the companion matrix of the quadratic."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,7 +12,10 @@ from numpy.testing import assert_allclose
 
 import mlattice
 from mlattice.model.assembly import assemble
+from mlattice.solve.bloch.choice import spectrum_of
+from mlattice.solve.bloch.gaps import find_gaps
 from mlattice.solve.finite import natural
+from mlattice.solve.finite.defects import _decays
 from mlattice.solve.finite.natural import natural_modes
 
 from oracles import network_piece, outside_bands, random_network
@@ -189,3 +193,10 @@ def test_a_mass_cut_loose_in_a_grounded_chain(spin, solver):
     config["cell"]["spring"].append({"from": "a", "to": "ground", "k": 1.0})
     found = mlattice.defects(design(config), solver=solver).modes
     assert_allclose([mode.frequency for mode in found], [0, spin**2], rtol=1e-12)
+
+
+def test_decay_vanishes_at_a_band_edge_that_lies_at_q_and_not_at_minus_q():
+    piece = design(spinning_network(4, [2, 2], "fixed")[0]).piece
+    gap = find_gaps(spectrum_of(piece.lattice), 12).gaps[0]
+    beside = replace(natural_modes(piece, 1).modes[0], omega2=gap.lo.omega2 * (1 + 1e-8))
+    assert 0 < _decays(piece, [beside], gap)[0] < 1e-3
