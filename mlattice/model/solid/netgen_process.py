@@ -57,6 +57,7 @@ def mesh(job: Job) -> Meshed | Failure:
 
 
 def _measured(geometry: Geometry, body: Body, dimensions: int, size: float) -> Piece:
+    """Its volume, its thickness as twice that over its surface, and a point on it."""
     volume, surface = abs(body.mass), sum(facet.mass for facet in geometry.facets(body))
     place = tuple(size * x for x in tuple(body.vertices[0].p)[:dimensions])
     return Piece(volume * size**dimensions, 2 * size * volume / surface, place)
