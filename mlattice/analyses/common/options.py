@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Literal, get_args
 from pydantic import Field
 
 from mlattice.analyses.common.analysis import Flag
+from mlattice.config.schema.finite import Cell
 from mlattice.config.schema.values import (
     Frequencies,
+    Number,
     Span,
     Table,
     choice,
+    one_or_many,
     whole,
 )
 from mlattice.model.resolution import DEFAULT_BANDS, Demand
@@ -71,3 +74,16 @@ class GapSearchTable(WithinBandsTable):
 
     def demand(self, unit: "Unit", cells: int) -> Demand:
         return demand_of(unit, self.lowest, None if self.lowest else self.range)
+
+
+class ProbeTable(Table):
+    cell: Cell | None = None
+    dof: str | int | None = Field(None, description="A DOF's name, or its number in the cell")
+    node: str | None = Field(None, description="With `dof` as one of that node's directions")
+    at: Annotated[list[Number], one_or_many(Number)] | None = Field(
+        None, description="In place of `node`: the node nearest to this point of the cell"
+    )
+
+
+class DriveTable(ProbeTable):
+    kind: Annotated[Literal["force", "displacement"], choice("force", "displacement")] = "force"

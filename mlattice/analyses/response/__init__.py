@@ -12,24 +12,12 @@ from mlattice.analyses.common.options import (
     POINTS,
     RANGE,
     CurveTable,
+    DriveTable,
+    ProbeTable,
     WithinBandsTable,
 )
 from mlattice.config.schema.finite import Cell
 from mlattice.config.schema.values import Number, Table, choice, one_or_many
-
-
-class ProbeTable(Table):
-    cell: Cell | None = None
-    dof: str | int | None = Field(None, description="A DOF's name, or its number in the cell")
-    node: str | None = Field(None, description="With `dof` as one of that node's directions")
-    at: Annotated[list[Number], one_or_many(Number)] | None = Field(
-        None, description="In place of `node`: the node nearest to this point of the cell"
-    )
-
-
-class DriveTable(ProbeTable):
-    kind: Annotated[Literal["force", "displacement"], choice("force", "displacement")] = "force"
-
 
 ColumnPick = Annotated[list[int | str], one_or_many(int | str), Field(min_length=1, max_length=2)]
 

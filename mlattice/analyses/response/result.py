@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mlattice.analyses.common.columns import cell_columns
+from mlattice.analyses.common.drive import DrivePlace, ProbePlace
 from mlattice.analyses.common.gaps import BandGap, gap_listing
 from mlattice.analyses.common.result import DesignResult, Place
 from mlattice.model.lattice import Lattice
@@ -18,25 +19,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from mlattice.analyses.response.comparison import Comparison
-
-
-@dataclass(frozen=True)
-class ProbePlace:
-    """A DOF by its name, in a cell from 1."""
-
-    cell: Place
-    dof: str
-    where: str = unlisted()
-    """Its direction and position, in a mesh."""
-
-    def __str__(self) -> str:
-        return self.dof + self.where + (f" of cell {shown(self.cell)}" if self.cell else "")
-
-
-@dataclass(frozen=True)
-class DrivePlace(ProbePlace):
-    kind: str = "force"
-    """A unit "force" or "displacement"."""
 
 
 @dataclass(frozen=True)

@@ -7,28 +7,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mlattice.analyses.common.drive import build_drive, drive_place, probe_place
 from mlattice.analyses.common.gaps import gap_centres
 from mlattice.analyses.common.grids import PAST_TOP, ascending, frequency_grid
 from mlattice.analyses.common.notes import gap_notes, undamped_note
-from mlattice.analyses.common.result import Place, place
+from mlattice.analyses.common.result import place
 from mlattice.analyses.common.running import analysing
 from mlattice.analyses.response import ANALYSIS, ResponseTable
-from mlattice.analyses.response.drive import build_drive
 from mlattice.analyses.response.result import (
-    DrivePlace,
     GapWithLevel,
-    ProbePlace,
     Response,
     ResponseAt,
 )
 from mlattice.analyses.response.setup import Setup, set_up
 from mlattice.config.design import Design
 from mlattice.model.lattice import Lattice
-from mlattice.model.piece import Piece
 from mlattice.numerics.arrays import Array
-from mlattice.report.console import shown
 from mlattice.solve.bloch.gaps import Gaps
-from mlattice.solve.finite.drive import Drive, Point
+from mlattice.solve.finite.drive import Drive
 from mlattice.solve.finite.forced import deflection, powers
 from mlattice.solve.finite.resonances import resolved_curve, resonances
 from mlattice.solve.finite.response import Responder, ResponseCurve, is_reciprocal
@@ -77,7 +73,7 @@ def response(
     )
     unit, piece = design.frequency_unit, design.piece
     with analysing(design, "response", ANALYSIS.needs) as lattice:
-        drive = build_drive(table, design.compiled.built, piece)
+        drive = build_drive("response", table.drive, table.probe, design.compiled.built, piece)
         measured = _measured(design, table, drive)
         setup = set_up(
             design, table, drive, [] if measured is None else measured.curve[:, 0].tolist()
@@ -99,10 +95,8 @@ def response(
         return Response(
             design=design,
             cells=place(piece.cells),
-            drive=DrivePlace(
-                *_place(piece, drive.source), "displacement" if drive.imposed else "force"
-            ),
-            probe=ProbePlace(*_place(piece, drive.probe)),
+            drive=drive_place(piece, drive),
+            probe=probe_place(piece, drive),
             gaps=_gaps(responder, gaps, unit) if gaps and not lattice.odd else None,
             points=len(curve.omega2),
             least_transmissibility_db=min(levels, default=None),
@@ -156,13 +150,6 @@ def _curve_notes(lattice: Lattice, gaps: Gaps | None, unit: Unit, resolved: bool
     elif gaps is not None:
         notes += undamped_note(lattice, "the gaps' edges") + gap_notes(gaps, unit)
     return notes
-
-
-def _place(piece: Piece, point: Point) -> tuple[Place, str, str]:
-    dof, where = piece.lattice.dofs[point.dof], ""
-    if piece.lattice.assembled and dof.position:
-        where = f" ({dof.axis or dof.direction} at {shown(dof.position, 4)})"
-    return place([index + 1 for index in point.cell]), dof.name, where
 
 
 def _gaps(responder: Responder, gaps: Gaps, unit: Unit) -> list[GapWithLevel]:

@@ -1,18 +1,44 @@
 """The drive and the probe that the options name."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from mlattice.analyses.response import ProbeTable, ResponseTable
+from mlattice.analyses.common.options import DriveTable, ProbeTable
+from mlattice.analyses.common.result import Place, place
 from mlattice.config.cells.built import Built, Located
 from mlattice.config.piece import require_inside
 from mlattice.config.problems import Key, brief, fault, plural, suggest
 from mlattice.model.lattice import Lattice
 from mlattice.model.piece import Piece
 from mlattice.numerics.arrays import Array
+from mlattice.report.console import shown
+from mlattice.report.serial import unlisted
 from mlattice.solve.finite.drive import Drive, Point
 
 
-def build_drive(table: ResponseTable, built: Built, piece: Piece) -> Drive:
+@dataclass(frozen=True)
+class ProbePlace:
+    """A DOF by its name, in a cell from 1."""
+
+    cell: Place
+    dof: str
+    where: str = unlisted()
+    """Its direction and position, in a mesh."""
+
+    def __str__(self) -> str:
+        return self.dof + self.where + (f" of cell {shown(self.cell)}" if self.cell else "")
+
+
+@dataclass(frozen=True)
+class DrivePlace(ProbePlace):
+    kind: str = "force"
+    """A unit "force" or "displacement"."""
+
+
+def build_drive(
+    command: str, drive: DriveTable | None, probed: ProbeTable | None, built: Built, piece: Piece
+) -> Drive:
     """By default the first outer DOF is driven at one end, and probed at the other."""
     dofs = piece.lattice.dofs
     outer = [n for n, dof in enumerate(dofs) if not (dof.inner or dof.internal)] or [0]
@@ -20,13 +46,30 @@ def build_drive(table: ResponseTable, built: Built, piece: Piece) -> Drive:
         outer.sort(key=lambda n: dofs[n].axis != "x")  # a mesh's rows come in any order
     if piece.lattice.meshed:
         outer = [n for n in outer if not dofs[n].rotation] or outer
-    source = _point(table.drive, "drive", built, piece, outer[0])
-    probe = _point(table.probe, "probe", built, piece, source.dof if piece.cells else outer[-1])
-    return Drive(source, probe, table.drive is not None and table.drive.kind == "displacement")
+    source = _point(drive, (command, "drive"), built, piece, outer[0])
+    probe = _point(
+        probed, (command, "probe"), built, piece, source.dof if piece.cells else outer[-1]
+    )
+    return Drive(source, probe, drive is not None and drive.kind == "displacement")
 
 
-def _point(table: ProbeTable | None, name: str, built: Built, piece: Piece, dof: int) -> Point:
-    key, table = ("response", name), table or ProbeTable.model_construct()
+def drive_place(piece: Piece, drive: Drive) -> DrivePlace:
+    return DrivePlace(*_place(piece, drive.source), "displacement" if drive.imposed else "force")
+
+
+def probe_place(piece: Piece, drive: Drive) -> ProbePlace:
+    return ProbePlace(*_place(piece, drive.probe))
+
+
+def _place(piece: Piece, point: Point) -> tuple[Place, str, str]:
+    dof, where = piece.lattice.dofs[point.dof], ""
+    if piece.lattice.assembled and dof.position:
+        where = f" ({dof.axis or dof.direction} at {shown(dof.position, 4)})"
+    return place([index + 1 for index in point.cell]), dof.name, where
+
+
+def _point(table: ProbeTable | None, key: Key, built: Built, piece: Piece, dof: int) -> Point:
+    name, table = key[-1], table or ProbeTable.model_construct()
     offset = np.zeros(len(piece.cells), dtype=int)
     if table.at is not None:
         offset[:], dof = _nearest(table, key, piece.lattice)
@@ -41,12 +84,12 @@ def _point(table: ProbeTable | None, name: str, built: Built, piece: Piece, dof:
         cell = []
     on_face = not (offset.any() or piece.lattice.inner[dof])
     require_inside(cell, piece.slots if on_face else piece.cells, (*key, "cell"))
-    place = np.array(cell, dtype=int) - 1 + offset
-    if piece.rows(place, np.array(dof)) < 0 and table.cell is None:
-        place += 1 if name == "drive" else -1
-    if piece.rows(place, np.array(dof)) < 0:
+    slot = np.array(cell, dtype=int) - 1 + offset
+    if piece.rows(slot, np.array(dof)) < 0 and table.cell is None:
+        slot += 1 if name == "drive" else -1
+    if piece.rows(slot, np.array(dof)) < 0:
         raise fault(key, "is on a fixed face", 'make that side "free", or pick another cell')
-    return Point(tuple((place % piece.slots).astype(int).tolist()), dof)
+    return Point(tuple((slot % piece.slots).astype(int).tolist()), dof)
 
 
 def _last_image(piece: Piece, dof: int) -> Array | int:
