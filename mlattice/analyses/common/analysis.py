@@ -39,7 +39,7 @@ class Needs:
     """A [finite] table, if the cell repeats."""
     stable_piece: bool = False
     """It solves the piece, or one cell cut free if there is no [finite]. `piece` implies it."""
-    one_dimension: bool = False
+    most_dimensions: int = 3
     regular: bool = True
     """No motion with neither mass nor stiffness, not even in a lone export such as a lumped
     beam."""

@@ -69,6 +69,8 @@ class Headlines:
     """Columns to draw by default. The first that the table has is taken, or else its first."""
     measure: Callable[[Design], Any] | None = None
     """Gives what the columns are read from, with `notes`. By default, the analysis itself."""
+    instead: Callable[[Design], "Headlines | None"] = lambda design: None
+    """Those of a kind of design that has other results."""
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,10 @@ class Regression:
     affordable: Callable[[Design], bool] = lambda design: True
     later: tuple[str, ...] = ()
     """Quantities that an older record may lack, and still pass."""
+    later_for: Callable[[Design], bool] = lambda design: False
+    """Whether an older record of this design may lack the whole analysis."""
+    measure: Callable[..., Any] | None = None
+    """Gives the result. By default, the analysis itself."""
 
 
 EDGES = (Column("lo", FREQUENCY), Column("hi", FREQUENCY))

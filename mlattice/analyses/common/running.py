@@ -44,9 +44,9 @@ def unmet_need(design: Design, command: str, needs: Needs) -> InputError | None:
             "frequencies real and modes countable",
             "remove odd = true, or use meff, bands, attenuation or response",
         )
-    if needs.one_dimension and lattice.dimensions != 1:
-        cause = f"is {lattice.dimensions}D, and `{command}` is defined here for 1D lattices"
-        return fault(("cell",), cause, "give a lattice with one vector")
+    if lattice.dimensions > needs.most_dimensions:
+        cause = f"is {lattice.dimensions}D, and `{command}` has the invariants of 1D and 2D only"
+        return fault(("cell",), cause, "give a lattice with one or two vectors")
     if needs.piece and lattice.dimensions and design.compiled.piece is None:
         cause = f"is missing, and `{command}` needs a finite piece"
         return fault(("finite",), cause, "add [finite] with cells = ...")

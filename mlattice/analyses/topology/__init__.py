@@ -1,4 +1,4 @@
-"""`topology`: the Zak phase below each gap of a 1D lattice."""
+"""`topology`: Zak phases in 1D; Chern numbers, valleys and Maxwell polarisation in 2D."""
 
 from mlattice.analyses.common.analysis import Analysis, Needs
 from mlattice.config.schema.values import Table
@@ -10,7 +10,7 @@ class TopologyTable(Table):
 
 ANALYSIS = Analysis(
     "topology",
-    "Zak phase below each gap of a 1D lattice.",
+    "Zak phases in 1D; Chern numbers, valleys and Maxwell polarisation in 2D.",
     TopologyTable,
-    needs=Needs(periodic=True, no_odd=True, one_dimension=True),
+    needs=Needs(periodic=True, no_odd=True, most_dimensions=2),
 )

@@ -1,13 +1,16 @@
 """The bands of each pattern, with the Zak phase written in each gap."""
 
+from typing import Any
+
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mlattice.analyses.common.grids import diagram_of
 from mlattice.analyses.topology.result import Topology, angle
 from mlattice.report.figures.diagram import plot_bands
 from mlattice.report.figures.style import GAP_EDGE
-from mlattice.report.marks import Marks
+from mlattice.report.marks import Interval, Marks
 
 MOST_PATTERNS, MOST_GAPS = 4, 40
 
@@ -21,16 +24,7 @@ def draw_topology(figure: Figure, result: Topology) -> None:
         for gap in part.gaps[:MOST_GAPS]:
             middle = (gap.lo + gap.hi) / 2
             if gap.zak_phase == np.pi:
-                axes.axhspan(
-                    gap.lo,
-                    gap.hi,
-                    fill=False,
-                    color=GAP_EDGE,
-                    alpha=0.35,
-                    hatch="\\\\\\",
-                    lw=0,
-                    label="Zak phase π",
-                )
+                hatch(axes, gap, "Zak phase π")
             axes.text(
                 0.25,
                 middle,
@@ -42,3 +36,15 @@ def draw_topology(figure: Figure, result: Topology) -> None:
         if len(diagrams) > 1:
             axes.set_title(f"From bond {part.bond}")
             axes.label_outer()
+
+
+def hatch(axes: Axes, gap: Interval, label: str) -> None:
+    """Mark a gap whose topology is not trivial."""
+    style: dict[str, Any] = {
+        "fill": False,
+        "color": GAP_EDGE,
+        "alpha": 0.35,
+        "hatch": "\\\\\\",
+        "lw": 0,
+    }
+    axes.axhspan(gap.lo, gap.hi, label=label, **style)

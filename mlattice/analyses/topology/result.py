@@ -1,4 +1,4 @@
-"""The result of `topology`."""
+"""The result of `topology` in 1D."""
 
 import math
 from dataclasses import dataclass

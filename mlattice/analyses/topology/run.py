@@ -1,86 +1,29 @@
 """Running `topology`."""
 
-from dataclasses import replace
-
-import numpy as np
-
-from mlattice.analyses.common.gaps import gap_search, gaps_of
-from mlattice.analyses.common.notes import gap_notes, undamped_note
-from mlattice.analyses.common.running import analysing
-from mlattice.analyses.topology import ANALYSIS
-from mlattice.analyses.topology.result import GapWithPhase, SectionPhases, Topology
+from mlattice.analyses.topology.line import line_topology
+from mlattice.analyses.topology.plane import plane_topology, require_findings
+from mlattice.analyses.topology.plane_result import PlaneTopology
+from mlattice.analyses.topology.result import Topology
 from mlattice.config.design import Design
-from mlattice.model.lattice import Lattice
-from mlattice.solve.bloch.choice import has_default_bands, spectrum_of
-from mlattice.solve.bloch.gaps import Gaps
-from mlattice.solve.bloch.spectrum import Spectrum
-from mlattice.solve.bloch.zak import zak_phases
-from mlattice.units import Unit
-
-ORIGIN = "the period starts at cell 1, with the nodes that the config puts in it"
-GAUGE = "periodic: all DOFs of a period share one phase, u(q + 1) = u(q)"
-
-ORIGIN_OF_FACES = "the period runs from its left face to its right"
-ORIGIN_OF_BEAMS = "the period is the cell's nodes and the whole beams that start at them"
 
 
-def topology(design: Design) -> Topology:
-    """The Zak phase of all bands below each gap, and whether symmetry quantises it.
+def topology(design: Design) -> Topology | PlaneTopology:
+    """Of all bands below each gap: the Zak phase in 1D, and the Chern number in 2D.
 
-    It is π where the stronger of two alternating springs joins the periods:
+    The phase is π where the stronger of two alternating springs joins the periods:
 
     >>> cell = {"type": "mass-in-mass", "outer": {"mass": 1}}
     >>> design = mlattice.load({"cell": cell, "chain": {"spring": {"k": 1}, "pattern": [1, 2]}})
     >>> round(mlattice.topology(design).gaps[0].zak_phase, 4)
     3.1416
+
+    In 2D there are also the Berry curvature, valleys, and a Maxwell lattice's polarisation:
+
+    >>> mlattice.topology(mlattice.load("configs/topological-kagome.toml")).maxwell.in_vectors
+    [1.0, 0.0]
     """
-    unit = design.frequency_unit
-    with analysing(design, "topology", ANALYSIS.needs) as lattice:
-        sections = design.piece.sections
-        # Phases compare only from one origin, so each pattern is continued back to cell 1.
-        patterns = [tuple(np.roll(part.pattern, part.start).tolist()) for part in sections]
-        lattices = [lattice, *(replace(lattice, pattern=pattern) for pattern in patterns)]
-        lowest = gap_search(design).lowest if has_default_bands(lattice) else None
-        spectra = [spectrum_of(each, "full", lowest) for each in lattices]
-        # A reduced cell finds the gaps far sooner, but its shapes are not symmetric to round-off.
-        quick = (
-            [spectrum_of(each, lowest=lowest) for each in lattices]
-            if spectra[0].sparse
-            else spectra
-        )
-        searches = [gaps_of(design, spectrum) for spectrum in quick]
-        gaps = [_with_phases(s, found, unit) for s, found in zip(spectra, searches, strict=True)]
-    notes = undamped_note(lattice, "the gaps and the phases")
-    notes += [note for found in searches for note in gap_notes(found, unit)]
-    if not spectra[0].complete:
-        why = "meshed" if lattice.meshed else "large"
-        notes.append(f"The cell is {why}, so only its lowest {spectra[0].count} bands are solved.")
-    if not all(gap.quantised for found in gaps for gap in found):
-        notes.append(
-            "No mirror symmetry maps the period onto itself, so a phase can take any value "
-            "and protects no mode."
-        )
-    return Topology(
-        design=design,
-        origin=_origin(lattice),
-        gauge=GAUGE,
-        gaps=gaps[0],
-        sections=[
-            SectionPhases(part.start + 1, g) for part, g in zip(sections, gaps[1:], strict=True)
-        ],
-        spectra=quick,
-        notes=notes,
-    )
-
-
-def _origin(lattice: Lattice) -> str:
-    if lattice.shared_faces:
-        return ORIGIN_OF_FACES
-    return ORIGIN_OF_BEAMS if lattice.meshed else ORIGIN
-
-
-def _with_phases(spectrum: Spectrum, found: Gaps, unit: Unit) -> list[GapWithPhase]:
-    return [
-        GapWithPhase.of(gap, unit, zak.phase, zak.group_phase, zak.bands, zak.quantised)
-        for gap, zak in zip(found.gaps, zak_phases(spectrum, found.gaps), strict=True)
-    ]
+    if design.lattice.dimensions != 2:
+        return line_topology(design)
+    result = plane_topology(design)
+    require_findings(result)
+    return result

@@ -37,9 +37,8 @@ def measure(
             asked = design.options(analysis.name, CurveTable)[1].at[:MOST_FREQUENCIES]
             at = probes.get(analysis.name) or sorted({*asked, *_probes(design, found.values())})
             options = regression.curve_options(at)
-        found[analysis.name] = _defined(
-            as_json(regression.quantities(analysis.run(design, **options)))
-        )
+        result = (regression.measure or analysis.run)(design, **options)
+        found[analysis.name] = _defined(as_json(regression.quantities(result)))
     return {each.name: found[each.name] for each in analyses}
 
 

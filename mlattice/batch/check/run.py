@@ -170,7 +170,7 @@ def _compare(
     if recorded.unit != now.unit:
         entry.notes.append(f"The record is in {recorded.unit}, and was converted to {now.unit}.")
     moved = [move for move in differences(recorded, now, limits) if move.analysis not in table.skip]
-    for move in list(filter(_came_later, moved)):
+    for move in [move for move in moved if _came_later(move, design)]:
         moved.remove(move)
         entry.notes.append(
             f"The record has no {move.quantity or move.analysis} to compare; --update adds it."
@@ -179,10 +179,11 @@ def _compare(
     entry.status, entry.differences = "failed" if moved else "passed", moved
 
 
-def _came_later(move: Difference) -> bool:
+def _came_later(move: Difference, design: Design) -> bool:
     """Whether it is an analysis or a quantity that the record's writer may not have known."""
     if move.kind != "appeared":
         return False
+    regression = registry.analysis(move.analysis).regression
     if not move.quantity:
-        return move.analysis not in FIRST_ANALYSES
-    return move.quantity in registry.analysis(move.analysis).regression.later
+        return move.analysis not in FIRST_ANALYSES or regression.later_for(design)
+    return move.quantity in regression.later

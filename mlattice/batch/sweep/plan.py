@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from mlattice.analyses import registry
 from mlattice.analyses.common.analysis import Analysis
+from mlattice.analyses.common.batch import Headlines
 from mlattice.analyses.common.running import unmet_need
 from mlattice.batch.sweep.axes import Axis
 from mlattice.batch.varied import reason_of, without_batch_tables
@@ -49,6 +50,11 @@ class Plan:
         return registry.analysis(self.command)
 
     @property
+    def headlines(self) -> Headlines:
+        usual = self.analysis.headlines
+        return usual.instead(self.design) or usual
+
+    @property
     def count(self) -> int:
         return math.prod(self.shape)
 
@@ -62,7 +68,7 @@ class Plan:
 
     def fingerprint(self) -> str:
         """A hash of everything that a row depends on."""
-        headlines = self.analysis.headlines
+        headlines = self.headlines
         groups = [headlines.numbers, *(series.columns for series in headlines.series)]
         layout = [[column.name for column in group] for group in groups]
         axes = [(axis.key, axis.values) for axis in self.axes]
@@ -70,7 +76,7 @@ class Plan:
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
     def row(self, index: int) -> Row:
-        headlines = self.analysis.headlines
+        headlines = self.headlines
         try:
             found = (headlines.measure or self.analysis.run)(self.design.set(self.values(index)))
         except InputError as error:

@@ -36,7 +36,7 @@ class GatheredRows:
 
     @property
     def headlines(self) -> Headlines:
-        return self.plan.analysis.headlines
+        return self.plan.headlines
 
     @property
     def series(self) -> dict[str, Series]:

@@ -10,6 +10,7 @@ from mlattice.config.problems import Key, fault
 from mlattice.config.schema.cells import MOST_DOFS
 from mlattice.model.lattice import Lattice
 from mlattice.model.material import Material
+from mlattice.model.network import Structure
 from mlattice.model.resolution import Demand, MeshSize
 from mlattice.numerics.arrays import Array
 
@@ -58,6 +59,8 @@ class Built:
     """For solids and beams."""
     followers: tuple[str, ...] = ()
     """The names of the DOFs that rigid bars make follow others, and that were left out."""
+    structure: Structure | None = None
+    """Of a network: its nodes and members, before any DOF is left out."""
 
     @cached_property
     def rows(self) -> dict[str, Located]:

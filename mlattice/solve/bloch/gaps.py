@@ -229,7 +229,7 @@ def _collect(extremes: Extremes, wavevectors: Array) -> Gaps:
 
     below = np.flatnonzero(extremes.open_above()).tolist()
     gaps = [Gap(edge(HIGH, band), edge(LOW, band + 1)) for band in below]
-    unresolved = [gap for gap in gaps if _within_mesh_error(gap, extremes.spectrum)]
+    unresolved = [gap for gap in gaps if within_mesh_error(gap, extremes.spectrum)]
     gaps = [gap for gap in gaps if gap not in unresolved]
     if extremes.lows[0] > extremes.spectrum.resolution(0.0):
         gaps.insert(0, Gap(Edge(0.0), edge(LOW, 0)))
@@ -243,7 +243,7 @@ def _collect(extremes: Extremes, wavevectors: Array) -> Gaps:
     return Gaps(tuple(gaps), top, spectrum, settled=extremes.settled, closed=tuple(left_out))
 
 
-def _within_mesh_error(gap: Gap, spectrum: Spectrum) -> bool:
+def within_mesh_error(gap: Gap, spectrum: Spectrum) -> bool:
     """Whether the mesh could have opened the gap, as it does in a uniform beam or strip.
 
     Two bands that truly touch are each too high by an error of their own.

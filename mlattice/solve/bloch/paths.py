@@ -114,7 +114,7 @@ def _bases(vectors: Array) -> Iterator[Array]:
     if dimensions == 1:
         return
     yield np.eye(dimensions)
-    shortest = _shortest_basis(vectors)
+    shortest = shortest_basis(vectors)
     longest = np.linalg.norm(shortest @ vectors, axis=1).max() * (1 + SAME)
     steps = sorted(itertools.product((1, 0, -1), repeat=dimensions), key=np.count_nonzero)[1:]
     short = [row for row in steps @ shortest if np.linalg.norm(row @ vectors) <= longest]
@@ -123,7 +123,7 @@ def _bases(vectors: Array) -> Iterator[Array]:
             yield np.array(rows)
 
 
-def _shortest_basis(vectors: Array) -> Array:
+def shortest_basis(vectors: Array) -> Array:
     """Whole combinations of the vectors, of which none gets shorter by adding another (Gauss)."""
     change, shortened = np.eye(len(vectors)), True
     while shortened:

@@ -30,7 +30,7 @@ NAMED_IN_NOTE = 6
 
 def compiled(cell: Structure, parts: Parts, sources: Sources) -> Built | None:
     if not (cell.beams or cell.fixed or cell.bars):
-        return Built(_lattice(cell, parts, [])[0])
+        return Built(_lattice(cell, parts, [])[0], structure=cell)
     if not sources.sound:
         return None
     top = _top(cell, parts, sources.demand) if cell.beams else 0.0
@@ -45,7 +45,14 @@ def compiled(cell: Structure, parts: Parts, sources: Sources) -> Built | None:
             sum(each.elements for each in splits), "beam element", lattice.size, longest
         )
     notes = _bar_notes(followers) + _beam_notes(cell, splits, top)
-    return Built(lattice, tuple(notes), tuple(cell.fixed), mesh=mesh, followers=tuple(followers))
+    return Built(
+        lattice,
+        tuple(notes),
+        tuple(cell.fixed),
+        mesh=mesh,
+        followers=tuple(followers),
+        structure=cell,
+    )
 
 
 def _top(cell: Structure, parts: Parts, demand: Demand) -> float:

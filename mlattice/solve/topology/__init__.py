@@ -1,0 +1,1 @@
+"""Topological numbers of a 2D lattice: Berry curvature, Chern numbers and polarisation."""
