@@ -24,6 +24,7 @@ from support import CONFIGS, run, shipped
         ("beam-period", "show"),
         ("swimmer", "modes"),
         ("interface", "topology"),
+        ("topological-kagome", "topology"),
     ],
 )
 def test_figures_have_labelled_axes(name, command):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlattice.analyses.bands.entries import BandsAt
+from mlattice.analyses.bands.ribbon import BulkGap
 from mlattice.analyses.bands.views import MANY_BANDS, BandViews
 from mlattice.analyses.common.result import Place, place
 from mlattice.config.problems import fault
@@ -30,7 +31,7 @@ BYTES_PER_ROW = 150.0
 
 @dataclass(frozen=True, eq=False)
 class WaveShape:
-    """One Bloch wave. The period at offset r moves as Re(displacements · e^{2πi q·r} e^{iωt})."""
+    """One Bloch wave. The period at offset r moves as Re(displacements · e^{i(2πq·r − ωt)})."""
 
     band: int
     """From 1."""
@@ -43,9 +44,12 @@ class WaveShape:
 
 
 def wave_shapes(
-    views: BandViews, exact: Spectrum, at: Sequence[BandsAt]
+    views: BandViews, exact: Spectrum, at: Sequence[BandsAt], bulk_gaps: Sequence[BulkGap]
 ) -> tuple[list[WaveShape], list[str]]:
-    """Those at each of `at`, or else at the gaps' edges, and notes. `exact` is finished there."""
+    """Those at each of `at`, or else of a ribbon's branches or the gaps' edges; and notes.
+
+    `exact` is finished at each of `at`.
+    """
     lattice, notes = views.spectrum.given, []
     if at:
         wanted = [(np.atleast_1d(point.q), _bands_in_view(views, point)) for point in at]
@@ -53,7 +57,12 @@ def wave_shapes(
         shapes = [each for q, bands in wanted for each in _shapes(exact, q, bands, views.unit)]
         if len(shapes) < sum(len(point.frequencies) for point in at):
             which = "in the range" if views.table.range else f"up to {MANY_BANDS}"
+            which = (
+                "that are bound most tightly" if lattice.across and not views.table.range else which
+            )
             notes.append(f"Shapes are given for the bands {which}. --range chooses others.")
+    elif any(gap.branches for gap in bulk_gaps):
+        shapes = _of_branches(views, bulk_gaps)
     elif views.gaps and views.gaps.gaps:
         shapes = _at_edges(views)
         if lattice.damped:
@@ -77,6 +86,10 @@ def _bands_in_view(views: BandViews, point: BandsAt) -> Array:
     """From 0. A mesh's highest bands are not physical."""
     if span := views.table.range:
         return np.flatnonzero((point.frequencies >= span[0]) & (point.frequencies <= span[1]))
+    if point.spread is not None:
+        # A wave along both sides at once is more spread than an even one.
+        uneven = np.abs(point.spread - views.spectrum.given.across[0].even_spread)
+        return np.sort(np.argsort(-uneven, kind="stable")[:MANY_BANDS])
     return np.arange(len(point.frequencies))[: MANY_BANDS if views.shown_bands else None]
 
 
@@ -101,12 +114,25 @@ def _at_edges(views: BandViews) -> list[WaveShape]:
     return [each for q, band, name in edges for each in _shapes(exact, q, band, views.unit, name)]
 
 
+def _of_branches(views: BandViews, gaps: Sequence[BulkGap]) -> list[WaveShape]:
+    """The undamped wave of each branch that is bound most tightly."""
+    branches = [(n, branch) for n, gap in enumerate(gaps, 1) for branch in gap.branches]
+    _require_room(len(branches), views.spectrum.given)
+    shapes = []
+    for number, branch in branches:
+        q = np.atleast_1d(branch.q)
+        exact = views.spectrum.finished(q[None])
+        apart = np.abs(views.unit.from_omega2(exact.values(q[None])) - branch.frequency)
+        shapes += _shapes(exact, q, apart.argmin(axis=1), views.unit, f"branch in gap {number}")
+    return shapes
+
+
 def _shapes(
     spectrum: Spectrum, q: Array, bands: Array, unit: Unit, edge: str | None = None
 ) -> list[WaveShape]:
     from mlattice.solve.bloch.shapes import bloch_shapes  # loads SciPy
 
-    damped = edge is None and not spectrum.lattice.conservative
+    damped = edge is None and not spectrum.lattice.lossless
     found = bloch_shapes(spectrum, q, bands, damped=damped) if len(bands) else []
     return [
         WaveShape(band + 1, place(q.tolist()), unit.value(shape.omega2), edge, shape.displacements)

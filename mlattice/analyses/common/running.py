@@ -47,6 +47,9 @@ def unmet_need(design: Design, command: str, needs: Needs) -> InputError | None:
     if lattice.dimensions > needs.most_dimensions:
         cause = f"is {lattice.dimensions}D, and `{command}` has the invariants of 1D and 2D only"
         return fault(("cell",), cause, "give a lattice with one or two vectors")
+    if (needs.piece or needs.stable_piece) and design.compiled.ribbon:
+        fix = 'give a number in place of "infinite"; `mlattice bands` takes a ribbon'
+        return fault(("finite", "cells"), f"is a ribbon, and `{command}` needs a finite piece", fix)
     if needs.piece and lattice.dimensions and design.compiled.piece is None:
         cause = f"is missing, and `{command}` needs a finite piece"
         return fault(("finite",), cause, "add [finite] with cells = ...")

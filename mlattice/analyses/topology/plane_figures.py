@@ -1,5 +1,7 @@
 """The figures of a 2D lattice: its gaps, its Berry curvature and a Maxwell lattice's zero modes."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize, SymLogNorm
@@ -27,6 +29,8 @@ MARGIN = 1.18
 SHARP_PEAK = 50
 """Times the mean size of the curvature, past which the colours are logarithmic."""
 
+POINTER = {"arrowstyle": "-", "linewidth": 0.6, "shrinkB": 4}
+
 DEEPEST = 1e-3
 """Of |det C|, as a share of its greatest: the end of the colours."""
 
@@ -52,7 +56,8 @@ def draw_curvature(figure: Figure, result: PlaneTopology) -> None:
     entries = [entry for entry in entries if entry.bands in curved][:MOST_MAPS]
     columns = 2 if len(entries) == 4 else min(len(entries), 3)
     rows, plane = -(-len(entries) // columns), result.plane
-    figure.set_size_inches(WIDTH, 0.7 + rows * (4.2, 3.7, 2.9)[columns - 1])
+    figure.set_size_inches(WIDTH, 0.7 + rows * (4.2, 3.7, 3.1)[columns - 1])
+    figure.set_layout_engine("compressed")
     for index, entry in enumerate(sorted(entries, key=lambda entry: entry.bands)):
         axes = figure.add_subplot(rows, columns, index + 1)
         k = _zone_axes(axes, plane, labelled=index % columns == 0)
@@ -71,14 +76,19 @@ def draw_curvature(figure: Figure, result: PlaneTopology) -> None:
         bands = "Band 1" if entry.bands == 1 else f"Bands 1–{entry.bands}"
         axes.set_title(f"{bands}: " + _numbers(entry, ", " if columns == 1 else "\n"))
         for valley in entry.valleys or ():
-            place = valley.k[0], valley.k[1]
-            axes.annotate(valley.name, place, (0, 7), textcoords="offset points", ha="center")
+            across, up = valley.k
+            inward = -26 * np.array(valley.k) / np.hypot(across, up)
+            style: dict[str, Any] = {"ha": "center", "va": "center", "arrowprops": POINTER}
+            axes.annotate(
+                valley.name, (across, up), tuple(inward), "data", "offset points", **style
+            )
 
 
 def draw_zero_modes(figure: Figure, result: PlaneTopology) -> None:
     """|det C| over the zone, and how fast the zero modes decay from each side."""
     modes, maxwell, plane = result.zero_modes, result.maxwell, result.plane
     assert modes is not None and maxwell is not None
+    figure.set_size_inches(WIDTH, 4.8)
     panels = figure.subplot_mosaic([["zone", "1"], ["zone", "2"]], width_ratios=(1.15, 1))
     axes = panels["zone"]
     k = _zone_axes(axes, plane, labelled=True)
@@ -106,7 +116,7 @@ def _plot_decays(axes: Axes, cut: Cut, names: tuple[str, str]) -> None:
     decays = np.where(np.isfinite(cut.decays), cut.decays, np.nan)
     axes.axhline(0, color=GREY, linewidth=0.6)
     axes.plot(cut.q, decays, color=COLOURS[0])
-    reach = 1.3 * np.nan_to_num(np.abs(decays)).max(initial=0)
+    reach = 1.5 * np.nan_to_num(np.abs(decays)).max(initial=0)
     reach = reach if reach > DEEPEST else 1.0
     axes.set(xlim=(0, 0.5), ylim=(-reach, reach), ylabel="Decay (Np/cell)")
     for end, (name, height, align) in enumerate(

@@ -10,7 +10,7 @@ from mlattice.numerics.climb import climb
 from mlattice.numerics.tolerances import HUGE
 from mlattice.progress import listening
 from mlattice.solve.bloch.extremes import CLOSEST_APPROACH, MOST_PEAKS
-from mlattice.solve.bloch.gaps import Edge, Gap, within_mesh_error
+from mlattice.solve.bloch.gaps import Edge, Gap, is_spurious
 from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.solve.bloch.zone import sample_zone
 from mlattice.solve.topology.plane import NEIGHBOURS, Plane
@@ -70,7 +70,7 @@ def closest_approaches(
 def touch(spectrum: Spectrum, pair: Array, *, gapped: bool) -> bool:
     """Whether two ω² cannot be told apart. If a gap lies between the bands, no mesh made it."""
     lo, hi = pair.tolist()
-    meshed = not gapped and within_mesh_error(Gap(Edge(lo), Edge(hi)), spectrum)
+    meshed = not gapped and is_spurious(Gap(Edge(lo), Edge(hi)), spectrum)
     return meshed or bool(_unresolved(spectrum, pair, gapped=gapped))
 
 
