@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from mlattice.analyses.common.gaps import BandGap
-from mlattice.config.piece import SIDE_NAMES
+from mlattice.model.piece import SIDE_NAMES
 from mlattice.numerics.arrays import Array
 from mlattice.solve.topology.approach import Approach
 from mlattice.solve.topology.chern import Group

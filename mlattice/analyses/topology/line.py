@@ -78,7 +78,7 @@ def _origin(lattice: Lattice) -> str:
 def _with_phases(spectrum: Spectrum, found: Gaps, unit: Unit) -> list[GapWithPhase]:
     if found.gaps and needs_pinning(found):
         widths = [min(gap.hi.omega2 - gap.lo.omega2, spectrum.low_scale) for gap in found.gaps]
-        spectrum = pinned(spectrum, PINNING * min(widths))
+        spectrum = pinned(spectrum, min(widths), PINNING)
     return [
         GapWithPhase.of(gap, unit, zak.phase, zak.group_phase, zak.bands, zak.quantised)
         for gap, zak in zip(found.gaps, zak_phases(spectrum, found.gaps), strict=True)

@@ -52,20 +52,23 @@ def plane_topology(design: Design) -> PlaneTopology:
         determinant = maxwell_determinant(structure) if structure else None
         modes = zero_modes(determinant, plane) if determinant else None
     by_bands = {group.closest.bands: group for group in groups}
-    gapped = {gap.hi.band for gap in found.gaps}
+    touching = [group.closest for group in groups if group.closest.touching]
+    # The search for gaps can miss a slender cone that the grid of the curvature then finds.
+    gaps = [gap for gap in found.gaps if gap.hi.band not in {each.bands for each in touching}]
+    gapped = {gap.hi.band for gap in gaps}
     notes = undamped_note(lattice, "the gaps and their topology")
     notes += gap_notes(found, unit) + _group_notes(found, groups, plane)
     return PlaneTopology(
         design=design,
         convention=CONVENTION.format(*plane.names),
         gauge=GAUGE,
-        gaps=[_gap(gap, by_bands.get(gap.hi.band or 0), plane, unit) for gap in found.gaps],
+        gaps=[_gap(gap, by_bands.get(gap.hi.band or 0), plane, unit) for gap in gaps],
         direct_gaps=[
             DirectGap.of(group, plane, unit)
             for group in groups
             if not group.closest.touching and group.closest.bands not in gapped
         ],
-        touching=[Touching.of(g.closest, plane, unit) for g in groups if g.closest.touching],
+        touching=[Touching.of(each, plane, unit) for each in touching],
         maxwell=Maxwell.of(modes, plane) if modes else None,
         spectrum=found.spectrum,
         plane=plane,
@@ -110,6 +113,8 @@ def _group_notes(found: Gaps, groups: list[Group], plane: Plane) -> list[str]:
         notes.append(f"Only the lowest {spectrum.count} bands are solved.")
     if spectrum.count > MOST_PAIRS + 1:
         notes.append(f"Above band {MOST_PAIRS + 1}, only the band gaps are looked at.")
+    if spectrum.lattice.meshed and any(group.closest.touching for group in groups):
+        notes.append("Bands that come within the mesh's error of each other count as touching.")
     apart = [group for group in groups if not group.closest.touching]
     if apart and spectrum.lattice.reciprocal:
         notes.append("With no gyroscopes, time reversal makes every Chern number 0.")

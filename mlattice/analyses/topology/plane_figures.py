@@ -12,7 +12,7 @@ from mlattice.analyses.common.grids import diagram_of
 from mlattice.analyses.topology.entries import DirectGap, GapWithChern
 from mlattice.analyses.topology.figure import MOST_GAPS, hatch
 from mlattice.analyses.topology.plane_result import PlaneTopology
-from mlattice.config.piece import SIDE_NAMES
+from mlattice.model.piece import SIDE_NAMES
 from mlattice.numerics.arrays import Array
 from mlattice.report.figures.diagram import plot_bands
 from mlattice.report.figures.style import COLOURS, GREY, INK, WIDTH

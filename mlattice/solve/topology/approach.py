@@ -62,6 +62,8 @@ def closest_approaches(
             starts = np.vstack([starts, *edges.get(bands, ())])
             q, least = _descend(spectrum, plane, bands, starts, 1 / points, scale, gapped=gapped)
         touching = touch(spectrum, least, gapped=gapped)
+        if spectrum.lattice.reciprocal and "′" in (plane.name_of(q) or ""):
+            q = -q  # as the band diagram has it
         lo, hi = least.tolist()
         found.append(Approach(bands, plane.folded(q), lo, hi, touching, scale))
     return found

@@ -28,7 +28,7 @@ MOST_PAIRS = DEFAULT_BANDS
 PINNING = 1e-4
 """The ω² of the spring to the ground, as a share of the bands' least separation."""
 
-REFINING_WORK, FEWEST_POINTS, MOST_POINTS = 2e9, 10_000, 500_000
+REFINING_WORK, FEWEST_POINTS, MOST_POINTS = 2e9, 10_000, 300_000
 """A grid may gain so many points, at DOFs³ each, within these limits. A cone takes a few thousand,
 however small its gap. Bands that nearly cross along a whole line take far more."""
 
@@ -71,7 +71,7 @@ def band_groups(found: Gaps, plane: Plane, points: int) -> list[Group]:
             groups.append(Group(closest))
             continue
         if needs_pinning(found):
-            held = pinned(spectrum, PINNING * min(closest.hi - closest.lo, closest.scale))
+            held = pinned(spectrum, min(closest.hi - closest.lo, closest.scale), PINNING)
             grid = _first_grid(held, plane, points, closest.bands)
         else:
             grid = shared = shared or _first_grid(spectrum, plane, points, highest)

@@ -7,9 +7,13 @@ more than 2ε, so a gap much wider than that stays open, and keeps its topology.
 
 from dataclasses import replace
 
+from mlattice.numerics.tolerances import CLEAR_OF_ZERO
 from mlattice.solve.bloch.choice import spectrum_of
 from mlattice.solve.bloch.gaps import Gaps
 from mlattice.solve.bloch.spectrum import Spectrum
+
+MOST_SHARE = 0.1
+"""Of a gap's width: an ε that cannot close it."""
 
 
 def needs_pinning(found: Gaps) -> bool:
@@ -18,9 +22,10 @@ def needs_pinning(found: Gaps) -> bool:
     return found.spectrum.lattice.gyroscopic and not held
 
 
-def pinned(spectrum: Spectrum, omega2: float) -> Spectrum:
-    """The same bands with K + εM, where ε is `omega2`."""
-    lattice = spectrum.lattice
+def pinned(spectrum: Spectrum, width: float, share: float) -> Spectrum:
+    """The same bands with K + εM. ε is a `share` of a gap's `width` in ω², or clear of round-off."""
+    lattice, clear = spectrum.lattice, CLEAR_OF_ZERO * float(spectrum.resolution(0.0))
+    omega2 = min(max(share * width, clear), MOST_SHARE * width)
     springs = [
         replace(element, matrices={"stiffness": omega2 * element.matrices["mass"]})
         for element in lattice.elements
