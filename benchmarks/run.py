@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+import chern
 import coated
 import frequencies
 import gap_modes
@@ -55,6 +56,7 @@ ROWS = [
         for centred in (True, False)
     ),
     Row("meff", frequencies.effective_mass, 30, agreement=1e-7, long=True),
+    Row("chern", chern.against_pythtb, 1.5),
     Row("response", frequencies.response, 10, agreement=1e-7),
     Row("reading", reading.against_mmread, 1 / 3, agreement=0),
     Row("start-up", start_up.start_up, 1 / 2.5),

@@ -29,6 +29,9 @@ MARGIN = 1.18
 SHARP_PEAK = 50
 """Times the mean size of the curvature, past which the colours are logarithmic."""
 
+FAINTEST = 1e-6
+"""Of the peak: the least curvature that logarithmic colours show."""
+
 POINTER = {"arrowstyle": "-", "linewidth": 0.6, "shrinkB": 4}
 
 DEEPEST = 1e-3
@@ -57,14 +60,14 @@ def draw_curvature(figure: Figure, result: PlaneTopology) -> None:
     columns = 2 if len(entries) == 4 else min(len(entries), 3)
     rows, plane = -(-len(entries) // columns), result.plane
     figure.set_size_inches(WIDTH, 0.7 + rows * (4.2, 3.7, 3.1)[columns - 1])
-    figure.set_layout_engine("compressed")
+    figure.set_layout_engine("compressed", h_pad=0.07)
     for index, entry in enumerate(sorted(entries, key=lambda entry: entry.bands)):
         axes = figure.add_subplot(rows, columns, index + 1)
         k = _zone_axes(axes, plane, labelled=index % columns == 0)
         values = _resampled(result.curvatures[entry.bands], plane, k)
         top, usual = np.abs(values).max(), np.abs(values).mean()
         sharp = top > SHARP_PEAK * usual
-        linear = 10 ** np.ceil(np.log10(usual))
+        linear = 10 ** np.ceil(np.log10(max(np.median(np.abs(values)), FAINTEST * top)))
         norm = SymLogNorm(linear, vmin=-top, vmax=top) if sharp else Normalize(-top, top)
         image = axes.imshow(values, "RdBu_r", norm, origin="lower", extent=_extent(k))
         side = "right" if columns == 1 else "bottom"
@@ -77,11 +80,10 @@ def draw_curvature(figure: Figure, result: PlaneTopology) -> None:
         axes.set_title(f"{bands}: " + _numbers(entry, ", " if columns == 1 else "\n"))
         for valley in entry.valleys or ():
             across, up = valley.k
-            inward = -26 * np.array(valley.k) / np.hypot(across, up)
+            size = np.hypot(across, up)
+            aside = (-26 if size > k.max() / 2 else 20) * np.array(valley.k) / size
             style: dict[str, Any] = {"ha": "center", "va": "center", "arrowprops": POINTER}
-            axes.annotate(
-                valley.name, (across, up), tuple(inward), "data", "offset points", **style
-            )
+            axes.annotate(valley.name, (across, up), tuple(aside), "data", "offset points", **style)
 
 
 def draw_zero_modes(figure: Figure, result: PlaneTopology) -> None:

@@ -23,7 +23,7 @@ def needs_pinning(found: Gaps) -> bool:
 
 
 def pinned(spectrum: Spectrum, width: float, share: float) -> Spectrum:
-    """The same bands with K + εM. ε is a `share` of a gap's `width` in ω², or clear of round-off."""
+    """The same bands with K + εM. ε is a `share` of a gap's `width`, or clear of round-off."""
     lattice, clear = spectrum.lattice, CLEAR_OF_ZERO * float(spectrum.resolution(0.0))
     omega2 = min(max(share * width, clear), MOST_SHARE * width)
     springs = [
