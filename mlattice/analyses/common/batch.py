@@ -90,10 +90,10 @@ class Regression:
     affordable: Callable[[Design], bool] = lambda design: True
     later: tuple[str, ...] = ()
     """Quantities that an older record may lack, and still pass."""
-    later_for: Callable[[Design], bool] = lambda design: False
-    """Whether an older record of this design may lack the whole analysis."""
     measure: Callable[..., Any] | None = None
     """Gives the result. By default, the analysis itself."""
+    came_later: Callable[[Design], bool] = lambda design: False
+    """Whether the analysis once refused such a design, so that its record may lack it all."""
 
 
 EDGES = (Column("lo", FREQUENCY), Column("hi", FREQUENCY))

@@ -42,7 +42,7 @@ def unmet_need(design: Design, command: str, needs: Needs) -> InputError | None:
             ("cell",),
             f"has odd springs, and `{command}` needs a symmetric stiffness: only then are "
             "frequencies real and modes countable",
-            "remove odd = true, or use meff, bands, attenuation or response",
+            "remove odd = true, or use meff, bands, modes, attenuation or response",
         )
     if lattice.dimensions > needs.most_dimensions:
         cause = f"is {lattice.dimensions}D, and `{command}` has the invariants of 1D and 2D only"
@@ -66,6 +66,9 @@ def guarded(design: Design) -> Iterator[None]:
             lowest = f"ω² = {error.args[0]:.6g}" if error.args else "a negative ω²"
             cause = f"the lattice is unstable: a mode has {lowest}"
             fix = "check the signs in the stiffness matrix, or export it with more digits"
+            if design.lattice.negative_springs:
+                cause = "negative springs leave some part of the cell too soft for this analysis"
+                fix = "weaken them, or cut the cell so that it is stable by itself"
             raise InputError(Problem(cause, fix, ("cell",))) from None
         except np.linalg.LinAlgError as error:
             raise SelfCheckError(f"a matrix factorisation failed: {error}") from error

@@ -112,5 +112,5 @@ REGRESSION = Regression(
         else design.lattice.size <= MOST_DENSE
     ),
     measure=_measure,
-    later_for=_is_plane,
+    came_later=_is_plane,
 )

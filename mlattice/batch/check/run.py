@@ -185,5 +185,5 @@ def _came_later(move: Difference, design: Design) -> bool:
         return False
     regression = registry.analysis(move.analysis).regression
     if not move.quantity:
-        return move.analysis not in FIRST_ANALYSES or regression.later_for(design)
+        return move.analysis not in FIRST_ANALYSES or regression.came_later(design)
     return move.quantity in regression.later

@@ -7,14 +7,18 @@ holds for the Hermitian K + iωG − ω²M of a cell with gyroscopes too.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from mlattice.numerics.arrays import Array, clusters, diagonal
+from mlattice.model.terms import Kind
+from mlattice.numerics.arrays import Array, clusters, diagonal, equilibration, scaled
 from mlattice.numerics.dense_eigen import Eigenmodes, raw_modes, weighted_eigh
 from mlattice.numerics.gyroscopic_eigen import with_spin
+from mlattice.numerics.matrices import magnitude
+from mlattice.numerics.polynomial_eigen import MatrixPolynomial
 from mlattice.numerics.roots import bracketed_roots
-from mlattice.numerics.tolerances import EPS, MASSLESS
+from mlattice.numerics.tolerances import EPS, MASSLESS, SAME_FREQUENCY, SPLIT_ROOT
 from mlattice.solve.effective.cell import CondensedCell
 from mlattice.solve.effective.routes import effective
 from mlattice.solve.inner_modes import SPLIT_BY_ROUNDING
@@ -48,6 +52,11 @@ def negative_ranges(cell: CondensedCell) -> list[NegativeRange]:
     """The ranges of the undamped cell, ascending, split wherever the count changes."""
     cell = cell.undamped
     stiffness, mass = cell.modal_parts["stiffness"], cell.modal_parts["mass"]
+    if cell.lattice.negative_springs:
+        sizes = np.abs(diagonal(stiffness.outer))
+        lowest = weighted_eigh(stiffness.outer, sizes, vectors=False)[0].min(initial=0)
+        if lowest < -ZERO_STIFFNESS * cell.lattice.roundoff:
+            return _ranges_of_unstable_cell(cell)
     # An outer direction with neither mass nor stiffness has eigen-mass 0 at every frequency.
     active = _range_basis(stiffness.outer, mass.outer)
     if not active.shape[1]:
@@ -82,15 +91,7 @@ def _zeros(cell: CondensedCell, active: Array) -> Array:
     Its outer motion is held to the columns `active`. Hidden modes stay only with gyroscopes.
     """
     kept = (cell.modes.masses > 0) & (cell.gyroscopic | ~cell.hidden)
-    whole = {
-        kind: np.block(
-            [
-                [active.T @ part.outer @ active, active.T @ part.outward[:, kept]],
-                [part.inward[kept] @ active, part.inner[np.ix_(kept, kept)]],
-            ]
-        )
-        for kind, part in cell.modal_parts.items()
-    }
+    whole = _free_cell(cell, active, kept)
     free = raw_modes(whole["stiffness"], whole["mass"], vectors=cell.gyroscopic)
     # The rigid modes are those of the static stiffness alone, and the inner ones with no spring.
     stiffness = active.T @ cell.static_stiffness @ active
@@ -102,6 +103,48 @@ def _zeros(cell: CondensedCell, active: Array) -> Array:
         still = Eigenmodes(zeros, free.vectors)
         zeros = with_spin(still, 1j * whole["gyroscopic"], vectors=False).values
     return np.asarray(zeros[np.isfinite(zeros)])
+
+
+def _free_cell(cell: CondensedCell, active: Array, kept: Array) -> dict[Kind, Array]:
+    """Each term, over the outer motions `active` and the inner modes that the mask keeps."""
+    return {
+        kind: np.block(
+            [
+                [active.T @ part.outer @ active, active.T @ part.outward[:, kept]],
+                [part.inward[kept] @ active, part.inner[np.ix_(kept, kept)]],
+            ]
+        )
+        for kind, part in cell.modal_parts.items()
+    }
+
+
+def _ranges_of_unstable_cell(cell: CondensedCell) -> list[NegativeRange]:
+    """The same for a cell with negative springs that only those outside it hold.
+
+    Its modes do not give the count: some have ω² < 0, and a gyroscope may make an eigen-mass fall
+    through zero. So its real roots and the poles give the edges, and M_eff is counted between them.
+    """
+    stiffness, mass = magnitude(cell.static_stiffness), cell.static_mass
+    active, typical = _range_basis(stiffness, mass), _typical_omega2(stiffness, mass)
+    whole = _free_cell(cell, active, cell.modes.masses > 0)
+    spin = 1j * np.sqrt(typical) * whole.get("gyroscopic", 0 * whole["mass"])
+    scale = equilibration(diagonal(magnitude(whole["stiffness"])), diagonal(whole["mass"]), typical)
+    terms = np.array([whole["stiffness"], spin, -typical * whole["mass"]])
+    roots = MatrixPolynomial(scaled(terms, scale)).roots()[0]
+    real = (roots.real > SPLIT_ROOT) & (np.abs(roots.imag) < SPLIT_ROOT * roots.real)
+    events = np.sort(np.r_[0.0, cell.poles, typical * roots.real[real] ** 2])
+    edges = [events[group.start] for group in clusters(events, SAME_FREQUENCY * events)]
+    ranges: list[NegativeRange] = []
+    for lo, hi in pairwise([*map(float, edges), np.inf]):
+        within = np.array([(lo + hi) / 2 if hi < np.inf else 2 * lo + typical])
+        masses = effective(cell, np.zeros(cell.lattice.size), 1j * np.sqrt(within)).mass[0]
+        sizes = diagonal(active.T @ (stiffness / within + mass) @ active)
+        count = int((weighted_eigh(active.T @ masses @ active, sizes, vectors=False)[0] < 0).sum())
+        if ranges and (ranges[-1].hi, ranges[-1].count) == (lo, count):
+            lo = ranges.pop().lo
+        if count:
+            ranges.append(NegativeRange(lo, hi, count))
+    return ranges
 
 
 def _range_basis(stiffness: Array, mass: Array) -> Array:
