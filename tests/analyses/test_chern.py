@@ -153,17 +153,22 @@ def test_a_tiny_gap_off_the_grid_gets_the_number_of_a_wide_one():
     assert tiny.chern == net_along_top(cell, 0.43 * wide.lo + 0.57 * wide.hi) == -1
 
 
-def test_beams_with_a_gyroscope_reverse_their_numbers_with_its_spin(monkeypatch):
-    monkeypatch.setattr(chern, "MOST_POINTS", 1500)
-
-    def numbers(spin):
-        cell = frames.named("honeycomb", mass=0.01, spin=spin)
-        cell["lattice"]["beam"]["elements"] = 1
-        design = frames.loaded(cell, bands={"lowest": 4})
-        return [gap.chern for gap in mlattice.topology(design).gaps]
-
-    forward = numbers(0.02)
-    assert any(forward) and numbers(-0.02) == [-number for number in forward]
+def test_beams_have_the_numbers_of_their_dynamic_stiffness():
+    cell = frames.named("honeycomb", mass=0.01, spin=0.1)
+    cell["lattice"]["beam"]["elements"] = 1
+    design = frames.loaded(cell, bands={"lowest": 4})
+    q, gaps = np.indices((36, 36)).reshape(2, -1).T / 36, mlattice.topology(design).gaps
+    k, g, m = (design.lattice.blocks.at(kind, q) for kind in ("stiffness", "gyroscopic", "mass"))
+    for gap in gaps:
+        # K − iωG − ω²M has a negative eigenvalue for each band below ω, whatever M(q) is.
+        omega = (gap.lo + gap.hi) / 2
+        states = np.linalg.eigh(k - 1j * omega * g - omega**2 * m)[1][..., : gap.bands]
+        states = states.reshape(36, 36, -1, gap.bands)
+        bras = states.conj().swapaxes(2, 3)
+        first, second = (np.linalg.det(bras @ np.roll(states, -1, axis)) for axis in (0, 1))
+        loops = first * np.roll(second, -1, 0) / (np.roll(first, -1, 1) * second)
+        assert gap.chern == pytest.approx(-np.angle(loops).sum() / (2 * np.pi), abs=1e-9)
+    assert [gap.chern for gap in gaps] == [1, 2, 0]
 
 
 def test_a_number_that_is_not_certain_is_not_given(monkeypatch):

@@ -20,6 +20,7 @@ from mlattice.analyses.topology.result import Topology
 from mlattice.config.design import Design
 from mlattice.report.serial import Summary
 from mlattice.solve.bloch.spectrum import MOST_DENSE
+from mlattice.solve.topology.compatibility import maxwell_determinant
 
 MOST_RECORDED = 48
 """DOFs of a 2D cell. A larger one's curvature would take most of a check's time."""
@@ -77,6 +78,16 @@ def _polarisation(axis: int) -> Callable[[PlaneTopology], float | None]:
     )
 
 
+def _plotted(design: Design) -> list[str]:
+    """What such a lattice is built for. A held one's first gap has no bands below it."""
+    lattice, structure = design.lattice, design.compiled.built.structure
+    gap = "gap_2" if any(element.grounded for element in lattice.elements) else "gap_1"
+    if lattice.gyroscopic:
+        return [f"{gap}_chern"]
+    is_maxwell = structure is not None and maxwell_determinant(structure) is not None
+    return ["polarisation_1" if is_maxwell else f"{gap}_valley_chern"]
+
+
 CHERN = (
     Column("chern", WHOLE),
     Column("valley_chern", value=lambda entry: entry.valleys and entry.valleys[0].chern),
@@ -92,7 +103,7 @@ IN_PLANE = Headlines(
         Series("gaps", "gap", [*EDGES, *CHERN], [Column("bands", WHOLE)]),
         Series("direct_gaps", "direct_gap", [Column("bands", WHOLE), *CHERN]),
     ],
-    plots=lambda design: ["gap_1_chern" if design.lattice.gyroscopic else "gap_1_valley_chern"],
+    plots=_plotted,
     measure=_measure,
 )
 

@@ -59,8 +59,8 @@ def draw_curvature(figure: Figure, result: PlaneTopology) -> None:
     entries = [entry for entry in entries if entry.bands in curved][:MOST_MAPS]
     columns = 2 if len(entries) == 4 else min(len(entries), 3)
     rows, plane = -(-len(entries) // columns), result.plane
-    figure.set_size_inches(WIDTH, 0.7 + rows * (4.2, 3.7, 3.1)[columns - 1])
-    figure.set_layout_engine("compressed", h_pad=0.07)
+    figure.set_size_inches(WIDTH, 0.7 + rows * (4.2, 3.9, 3.4)[columns - 1])
+    figure.set_layout_engine("compressed" if rows == 1 else "constrained", h_pad=0.07)
     for index, entry in enumerate(sorted(entries, key=lambda entry: entry.bands)):
         axes = figure.add_subplot(rows, columns, index + 1)
         k = _zone_axes(axes, plane, labelled=index % columns == 0)
@@ -90,8 +90,8 @@ def draw_zero_modes(figure: Figure, result: PlaneTopology) -> None:
     """|det C| over the zone, and how fast the zero modes decay from each side."""
     modes, maxwell, plane = result.zero_modes, result.maxwell, result.plane
     assert modes is not None and maxwell is not None
-    figure.set_size_inches(WIDTH, 4.8)
-    panels = figure.subplot_mosaic([["zone", "1"], ["zone", "2"]], width_ratios=(1.15, 1))
+    figure.set_size_inches(WIDTH, 5.0)
+    panels = figure.subplot_mosaic([["zone", "1"], ["zone", "2"]])
     axes = panels["zone"]
     k = _zone_axes(axes, plane, labelled=True)
     sizes = np.abs(modes.determinant.at(k @ np.linalg.inv(plane.reciprocal)))

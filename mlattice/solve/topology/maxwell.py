@@ -3,7 +3,7 @@
 At a wavenumber along a side, each root z of det C is a zero mode that changes by z from one row of
 cells to the next. Those with |z| < 1 sit at the near side, and the rest at the far one. The number
 n inside the circle is the winding of det C, and the polarisation is R = Σ (dipole_j − n_j) a_j. It
-does not depend on the choice of the cell, and points to the sides that gain zero modes.
+is the same for every cell of one area, and points to the sides that gain zero modes.
 
 Where a root crosses the circle, the bulk has a zero mode: a Weyl point. If it stays on the circle,
 the bulk has a line of them. The lattice then has no polarisation.
