@@ -30,7 +30,7 @@ NAMED_IN_NOTE = 6
 
 def compiled(cell: Structure, parts: Parts, sources: Sources) -> Built | None:
     if not (cell.beams or cell.fixed or cell.bars):
-        return Built(_lattice(cell, parts, [])[0])
+        return Built(_lattice(cell, parts, [])[0], structure=cell)
     if not sources.sound:
         return None
     top = _top(cell, parts, sources.demand) if cell.beams else 0.0
@@ -52,6 +52,7 @@ def compiled(cell: Structure, parts: Parts, sources: Sources) -> Built | None:
         tuple(cell.fixed),
         mesh=mesh,
         followers=tuple(followers),
+        structure=cell,
         barred_axes=frozenset(crossed),
     )
 
