@@ -18,6 +18,7 @@ from mlattice.config.demand import SIZES_MESH, demand_in
 from mlattice.config.expressions import defined_as
 from mlattice.config.files import Files, HeldFile
 from mlattice.config.overrides import locate, with_value
+from mlattice.config.piece import open_key
 from mlattice.config.problems import Key, Problems, brief, fault
 from mlattice.config.python_values import as_toml
 from mlattice.config.saving import config_text, held_files, on_disk, texts_in
@@ -140,6 +141,10 @@ class Design:
                 fix = "give a wavevector q, or add [finite] with cells = ..."
                 state = "is a ribbon" if self.compiled.ribbon else "is missing"
                 raise fault(("finite",), f"{state}, so there is no piece to assemble", fix)
+            if self.piece.open:
+                cause = 'is "open", and an endless piece has no finite K and M'
+                fix = 'give a wavevector q, or make the side "fixed" or "free"'
+                raise fault(open_key(self.piece, self.data["finite"]), cause, fix)
             return piece_matrices(self.piece)
 
     def __repr__(self) -> str:

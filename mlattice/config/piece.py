@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -13,7 +13,14 @@ from mlattice.config.factors import LARGEST_FACTOR, factors, signed_factor
 from mlattice.config.files import Files
 from mlattice.config.problems import Key, Problems, brief, fault, plural, suggest
 from mlattice.config.schema.cells import MOST_DOFS, MOST_MATRIX_ROWS
-from mlattice.config.schema.finite import INFINITE, PERIODIC, DefectTable, FiniteTable, PlaceTable
+from mlattice.config.schema.finite import (
+    INFINITE,
+    OPEN,
+    PERIODIC,
+    DefectTable,
+    FiniteTable,
+    PlaceTable,
+)
 from mlattice.model.lattice import Lattice, Tag, node_tag, spin_tag, spring_tag
 from mlattice.model.network import BAR, beam_tag
 from mlattice.model.piece import SIDE_NAMES, Defect, Piece, Section, Side
@@ -29,6 +36,8 @@ FACTOR_KEYS = (
     Tag.INNER_STIFFNESS,
     Tag.SPIN,
 )
+
+ON_A_FACE = (0, 1, PERIODIC, OPEN)
 
 
 def build_piece(
@@ -78,6 +87,7 @@ def build_piece(
     if lattice is None or problems:
         return None
     piece = Piece(lattice, cells, sides, tuple(defects), tuple(sections))
+    piece = _opened(piece, finite)
     if sections:
         if not _has(lattice, Tag.BOND):
             raise fault(("finite", "section"), "needs a [chain]", "use ranges of defects instead")
@@ -88,6 +98,32 @@ def build_piece(
         raise fault(("finite", "cells"), cause, f"give a multiple of {piece.repeat}")
     require_mass(piece)
     return piece
+
+
+def _opened(piece: Piece, finite: FiniteTable) -> Piece:
+    """With the sides that stand as OPEN marked so, and given a factor."""
+    ends = tuple((low == OPEN, high == OPEN) for low, high in (s or (0, 0) for s in piece.sides))
+    if not any(map(any, ends)):
+        if finite.margin is not None:
+            raise fault(("finite", "margin"), "is not used", 'make a side "open", or remove it')
+        return piece
+    # A fixed side would clamp a shared face, and a free one would sever beams.
+    factor = 0.0 if piece.lattice.shared_faces else 1.0
+    sides = tuple(
+        side and (factor if low else side[0], factor if high else side[1])
+        for side, (low, high) in zip(piece.sides, ends, strict=True)
+    )
+    piece = replace(piece, sides=sides, open=ends, margin=finite.margin)
+    if INFINITE in finite.cells:
+        cause = 'is "open", but a ribbon has bands only if its width is finite'
+        fix = 'give "free" or "fixed", and enough cells across for its bound waves to die out'
+        raise fault(open_key(piece, finite.model_fields_set), cause, fix)
+    return piece
+
+
+def open_key(piece: Piece, given: Container[str]) -> Key:
+    """Where the config opens a side, if these keys of [finite] are `given`."""
+    return "finite", next((name for name in piece.open_sides if name in given), "sides")
 
 
 def ribbon_of(finite: FiniteTable, piece: Piece) -> "Ribbon":
@@ -158,8 +194,9 @@ def _sides(finite: FiniteTable, lattice: Lattice | None, problems: Problems) -> 
                 problems.add(
                     key, f"is past the limit of {LARGEST_FACTOR:g}", "give a smaller factor"
                 )
-            elif lattice is not None and lattice.shared_faces and value not in (0, 1, PERIODIC):
-                fix = 'a finite-element period ends on a face: give "free", "fixed" or "periodic"'
+            elif lattice is not None and lattice.shared_faces and value not in ON_A_FACE:
+                fix = 'a finite-element period ends on a face: give "free", "fixed", "periodic"'
+                fix += ' or "open"'
                 problems.add(key, "has no bond to scale", fix)
         sides.append(None if low == PERIODIC else (low, high))
     return tuple(sides)

@@ -20,6 +20,9 @@ from mlattice.solve.bloch.zone import zone_corners
 
 NAMED_SPRINGS = 6
 
+YIELDING = {1: 10**6, 2: 40, 3: 8}
+"""By dimensions: the cells beyond an open side that may give way when a piece buckles."""
+
 LOSS_FIX = "give the springs that hold it a loss_factor as large, or give it none"
 
 
@@ -98,9 +101,12 @@ def _stability(lattice: Lattice, kind: Kind) -> Stability:
 
 @lru_cache(maxsize=2)
 def _is_stable(piece: Piece, kind: Kind) -> bool:
-    from mlattice.solve.finite.stability import is_stable  # loads SciPy
+    from mlattice.model.continued import continued  # these load SciPy
+    from mlattice.solve.finite.stability import is_stable
 
-    return is_stable(piece, kind)
+    return is_stable(
+        continued(piece, YIELDING[len(piece.cells)]).piece if piece.open else piece, kind
+    )
 
 
 def _require_finite_growth(lattice: Lattice) -> None:

@@ -57,6 +57,21 @@ class Piece:
     """In an excerpt of a chain: which cell of the whole chain each slot is."""
     excerpt_of: int | None = None
     """In an excerpt: how many cells the whole chain has."""
+    open: tuple[tuple[bool, bool], ...] = ()
+    """Whether the lattice goes on beyond each side, or () if beyond none: see `continued.py`.
+    In `sides`, an open one has the factor that leaves the last cells all their DOFs."""
+    margin: int | None = None
+    """The cells of an absorbing margin beyond each open side, if the config gives a number."""
+
+    @property
+    def open_axes(self) -> list[int]:
+        """Those with an open side."""
+        return [axis for axis, ends in enumerate(self.open) if any(ends)]
+
+    @property
+    def open_sides(self) -> list[str]:
+        """Their names."""
+        return [SIDE_NAMES[a][end] for a in self.open_axes for end in (0, 1) if self.open[a][end]]
 
     @property
     def whole_cells(self) -> int:

@@ -40,6 +40,8 @@ class Needs:
     stable_piece: bool = False
     """It solves the piece, or one cell cut free if there is no [finite]. `piece` implies it."""
     most_dimensions: int = 3
+    closed: bool = False
+    """No open side, so that the piece has natural modes."""
     regular: bool = True
     """No motion with neither mass nor stiffness, not even in a lone export such as a lumped
     beam."""

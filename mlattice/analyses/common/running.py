@@ -8,6 +8,7 @@ import numpy as np
 
 from mlattice.analyses.common.analysis import Needs
 from mlattice.config.design import Design
+from mlattice.config.piece import open_key
 from mlattice.config.problems import Key, fault
 from mlattice.config.solvable import require_solvable
 from mlattice.config.stable import piece_instability
@@ -53,6 +54,11 @@ def unmet_need(design: Design, command: str, needs: Needs) -> InputError | None:
     if needs.piece and lattice.dimensions and design.compiled.piece is None:
         cause = f"is missing, and `{command}` needs a finite piece"
         return fault(("finite",), cause, "add [finite] with cells = ...")
+    if needs.closed and design.piece.open:
+        cause = f'is "open", and `{command}` needs a piece that ends: an endless one has a '
+        cause += "continuum of modes"
+        fix = 'give "fixed". A mode in a gap radiates nothing, so enough cells give the same one'
+        return fault(open_key(design.piece, design.data["finite"]), cause, fix)
     return piece_instability(design.piece) if needs.piece or needs.stable_piece else None
 
 

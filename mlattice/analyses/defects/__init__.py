@@ -44,6 +44,6 @@ ANALYSIS = Analysis(
     "Modes of a finite piece in the gaps and above the spectrum.",
     DefectsTable,
     flags=(SOLVER, RANGE, LOWEST_BANDS, _ACCURACY),
-    needs=Needs(periodic=True, no_odd=True, piece=True),
+    needs=Needs(periodic=True, no_odd=True, piece=True, closed=True),
     one_thread=True,
 )

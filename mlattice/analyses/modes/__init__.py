@@ -35,5 +35,5 @@ ANALYSIS = Analysis(
             "N",
         ),
     ),
-    needs=Needs(stable_piece=True, regular=False),
+    needs=Needs(stable_piece=True, closed=True, regular=False),
 )

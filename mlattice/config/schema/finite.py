@@ -25,15 +25,20 @@ MOST_CELLS = 10**12
 PERIODIC = -1.0
 """Stands for a periodic side, since every real factor is at least 0."""
 
+OPEN = -2.0
+"""Stands for a side beyond which the lattice goes on."""
+
 INFINITE = 0
 """Stands for a direction in which a ribbon has no end, since every real count is at least 1."""
 
-_SIDES = {"free": 0.0, "fixed": 1.0, "periodic": PERIODIC}
+_SIDES = {"free": 0.0, "fixed": 1.0, "periodic": PERIODIC, "open": OPEN}
 
 
 def _side(value: object, info: ValidationInfo) -> float:
-    if isinstance(value, str) and value.strip().lower() in _SIDES:
-        return _SIDES[value.strip().lower()]
+    if isinstance(value, str) and (side := _SIDES.get(value.strip().lower())) is not None:
+        # A stored config may have a parameter of this name.
+        is_parameter = side == OPEN and value.strip() in (info.context or {})
+        return read_non_negative(value, info) if is_parameter else side
     if isinstance(value, str) and value.isalpha() and value not in (info.context or {}):
         raise BadValue(
             f"cannot be {brief(value)}", suggest(value, [*_SIDES, *(info.context or {})])
@@ -52,7 +57,9 @@ def _count(value: object, info: ValidationInfo) -> int:
 
 SideValue = Annotated[
     float,
-    PlainValidator(_side, json_schema_input_type=Literal["free", "fixed", "periodic"] | Number),
+    PlainValidator(
+        _side, json_schema_input_type=Literal["free", "fixed", "periodic", "open"] | Number
+    ),
 ]
 Count = Annotated[
     int, PlainValidator(_count, json_schema_input_type=Literal["infinite"] | int | str)
@@ -81,6 +88,9 @@ class FiniteTable(Table):
     top: SideValue | None = None
     front: SideValue | None = None
     back: SideValue | None = None
+    margin: Annotated[int, whole(1, 10**6)] | None = Field(
+        None, description="The cells of an absorbing margin beyond each open side"
+    )
     section: Annotated[list[SectionTable], one_or_many(SectionTable)] = []
 
 
