@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib import colormaps
 from matplotlib.collections import LineCollection
 from numpy.testing import assert_allclose
 
@@ -95,10 +96,12 @@ def test_bands_are_coloured_by_the_column(name, colour, column):
     table, first = result.tables["bands"], result.bands
     frequency = next(values for header, values in table.items() if header.startswith("frequency"))
     painted = {
-        round(s[0, 1], 12): c for s, c in zip(lines.get_segments(), lines.get_array(), strict=True)
+        round(s[0, 1], 12): c for s, c in zip(lines.get_segments(), lines.get_colors(), strict=True)
     }
     for row in range(first, 2 * first):
-        assert painted[round(frequency[row], 12)] == table[column][row]
+        assert painted[round(frequency[row], 12)] == pytest.approx(
+            colormaps["viridis"](table[column][row])
+        )
     assert "share" in figure.axes[-1].get_ylabel().lower()
 
 

@@ -218,9 +218,6 @@ def _full_modes(assembly: Assembly, windows: list[Window], *, open_above: bool) 
 def _decays(piece: Piece, modes: list[Mode], gap: Gap) -> list[float]:
     """The least decay, in nepers per cell, that any of the piece's lattices has at each mode."""
     edges = [edge.q for edge in (gap.lo, gap.hi) if edge.q is not None]
-    if piece.lattice.gyroscopic:
-        # Its bands are for e^{−iωt}, and decay is solved for e^{+iωt}.
-        edges = [tuple(-part for part in q) for q in edges]
 
     def squared(omega2: float) -> float:
         """The decay grows as the root of the distance from a band, so its square is smooth."""
