@@ -23,13 +23,14 @@ def command_of(analysis: Analysis) -> Callable[..., None]:
         settings: options.Set = None,
         json: options.Json = False,
         no_plot: options.NoPlot = False,
+        plot_format: options.PlotFormat = options.ImageKind.PNG,
         quiet: options.Quiet = False,
         **typed: Any,
     ) -> None:
         if analysis.one_thread:
             prefer_one_thread()
         given = dict(_option(flag, typed[_parameter(flag).name]) for flag in analysis.flags)
-        Run(config, out, settings, json, no_plot, quiet, (analysis.name, given))(
+        Run(config, out, settings, json, no_plot, plot_format, quiet, (analysis.name, given))(
             lambda design: analysis.run(design, **given)
         )
 

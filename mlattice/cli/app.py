@@ -4,12 +4,14 @@ import io
 import os
 import signal
 import sys
-from collections.abc import Callable
-from typing import Annotated
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from mlattice.analyses import registry
+from mlattice.analyses.common.analysis import Analysis
 from mlattice.cli.analysis import command_of
 from mlattice.cli.check import check
 from mlattice.cli.init import init
@@ -18,19 +20,46 @@ from mlattice.cli.sweep import sweep
 from mlattice.cli.tune import tune
 from mlattice.version import __version__
 
+START, LATTICE, PIECE = "Start here", "The infinite lattice", "A finite piece"
+
+
+def _topic(analysis: Analysis) -> str:
+    if analysis.needs.piece or analysis.needs.stable_piece:
+        return PIECE
+    return LATTICE if analysis.batched else START
+
+
+def _analyses(topic: str) -> list[Callable[..., None]]:
+    every = map(registry.analysis, registry.NAMES)
+    return [command_of(analysis) for analysis in every if _topic(analysis) == topic]
+
+
+_PANELS: dict[str, Sequence[Callable[..., None]]] = {
+    START: [init, *_analyses(START), schema],
+    LATTICE: _analyses(LATTICE),
+    PIECE: _analyses(PIECE),
+    "Studies and checks": (sweep, tune, check),
+}
+
+
+class _ByTopic(TyperGroup):
+    """Plain help, as a pipe gets it, has the panels too, and cuts no description short."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for panel, commands in _PANELS.items():
+            with formatter.section(panel):
+                formatter.write_dl([(c.__name__.ljust(width), c.__doc__ or "") for c in commands])
+
+
 app = typer.Typer(
     name="mlattice",
+    cls=_ByTopic,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode="rich" if sys.stdout and sys.stdout.isatty() else None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-_PANELS: dict[str, tuple[Callable[..., None], ...]] = {
-    "Configs": (init, schema),
-    "Analyses": tuple(command_of(registry.analysis(name)) for name in registry.NAMES),
-    "Batches": (sweep, tune, check),
-}
 
 for panel, commands in _PANELS.items():
     for command in commands:

@@ -1,6 +1,9 @@
 """`mlattice init`."""
 
 import os
+import shutil
+import sys
+import textwrap
 from pathlib import Path
 from typing import Annotated
 
@@ -34,10 +37,7 @@ def init(
         from mlattice.report.console import printable
 
         if name is None:
-            known = descriptions()
-            for each, description in known.items():
-                print(f"{each:{max(map(len, known))}}  {description}")
-            print("\nWrite one with: mlattice init NAME")
+            print(_listing(descriptions()))
             return
         source, data_files = example(name)
         target = out / (file or source.name)
@@ -53,3 +53,19 @@ def init(
             path = target.parent / written
             write_files(path.parent, {path.name: [original.read_bytes()]}, option="--out")
         print(printable(f"Wrote {target}. See it with: mlattice show {target}"))
+
+
+def _listing(topics: dict[str, dict[str, str]]) -> str:
+    """Descriptions are wrapped to a terminal. A pipe gets one line for each, for grep."""
+    indent = 4 + max(len(name) for examples in topics.values() for name in examples)
+    width = max(shutil.get_terminal_size().columns, 2 * indent) if sys.stdout.isatty() else 999
+    lines = []
+    for topic, examples in topics.items():
+        lines.append(f"{topic}:")
+        for name, description in examples.items():
+            first = f"  {name}".ljust(indent)
+            lines += textwrap.wrap(
+                description, width, initial_indent=first, subsequent_indent=" " * indent
+            )
+        lines.append("")
+    return "\n".join([*lines, "Write one with: mlattice init NAME"])

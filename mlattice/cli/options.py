@@ -1,11 +1,18 @@
 """The arguments and flags that every command on a config has."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 _OUTPUT = "Input and output"
+
+
+class ImageKind(StrEnum):
+    PNG = "png"
+    PDF = "pdf"
+    SVG = "svg"
 
 
 Config = Annotated[
@@ -38,6 +45,12 @@ Json = Annotated[
     bool, typer.Option("--json", help="Print the summary as JSON.", rich_help_panel=_OUTPUT)
 ]
 NoPlot = Annotated[bool, typer.Option("--no-plot", help="Draw no figure.", rich_help_panel=_OUTPUT)]
+PlotFormat = Annotated[
+    ImageKind,
+    typer.Option(
+        "--plot-format", help="Of the figures.", case_sensitive=False, rich_help_panel=_OUTPUT
+    ),
+]
 Quiet = Annotated[
     bool,
     typer.Option("--quiet", "-q", help="Print no summary or progress.", rich_help_panel=_OUTPUT),

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import typer
 
+from mlattice.cli.options import ImageKind
 from mlattice.config.overrides import parse_setting
 from mlattice.errors import InputError, SelfCheckError
 from mlattice.progress import hinting, listening
@@ -35,6 +36,7 @@ class Run:
     settings: list[str] | None
     json: bool
     no_plot: bool
+    plot_format: str
     quiet: bool
     first: "FirstCommand | None" = None
 
@@ -46,13 +48,14 @@ class Run:
         with failing_plainly():
             with showing_progress(not self.quiet), hinting(None if self.quiet else _say_hint):
                 result = analyse(self._design())
-                written = result.write(self.folder, plot=not self.no_plot)
+                written = result.write(
+                    self.folder, plot=not self.no_plot, plot_format=self.plot_format
+                )
             print_result(result, json=self.json, quiet=self.quiet)
             if not (self.json or self.quiet):
                 print(f"\nWrote {_named(written)} in {self.folder}")
-            own = (
-                f"{result.command}{end}" for end in (".png", "-*.png", "-*.csv", "-*.gif", "-*.vtu")
-            )
+            drawn = (f"{more}.{kind}" for more in ("", "-*") for kind in ImageKind)
+            own = (result.command + end for end in (*drawn, "-*.csv", "-*.gif", "-*.vtu"))
             found = {path for pattern in own for path in self.folder.glob(pattern)}
             if not self.quiet and (stale := sorted(found - set(written))):
                 _say(f"note: not from this run: {_named(stale)}")

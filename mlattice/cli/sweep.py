@@ -29,10 +29,11 @@ def sweep(
     settings: options.Set = None,
     json: options.Json = False,
     no_plot: options.NoPlot = False,
+    plot_format: options.PlotFormat = options.ImageKind.PNG,
     quiet: options.Quiet = False,
 ) -> None:
     """One analysis of every combination of some values. A stopped sweep goes on where it was."""
-    run = Run(config, out, settings, json, no_plot, quiet)
+    run = Run(config, out, settings, json, no_plot, plot_format, quiet)
 
     def analyse(design: "Design") -> "Sweep":
         result = mlattice.sweep(design, jobs=jobs, scheduler=scheduler, journal=run.folder)

@@ -27,10 +27,11 @@ def tune(
     settings: options.Set = None,
     json: options.Json = False,
     no_plot: options.NoPlot = False,
+    plot_format: options.PlotFormat = options.ImageKind.PNG,
     quiet: options.Quiet = False,
 ) -> None:
     """Find values that put a range of frequencies inside one band gap."""
-    result = Run(config, out, settings, json, no_plot, quiet)(
+    result = Run(config, out, settings, json, no_plot, plot_format, quiet)(
         lambda design: mlattice.tune(
             design, gap=options.numbers(gap), seed=seed, evaluations=evaluations
         )

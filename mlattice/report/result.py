@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 SCREEN_DPI = 110
 
+PLOT_FORMATS = ("png", "pdf", "svg")
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
@@ -74,17 +76,28 @@ class Result:
         with self.guarded():
             return drawn(partial(self.draw, name=name or self.command), self.identity()["title"])
 
-    def write(self, out: str | os.PathLike[str], *, plot: bool = True) -> list[Path]:
+    def write(
+        self, out: str | os.PathLike[str], *, plot: bool = True, plot_format: str = "png"
+    ) -> list[Path]:
         """Write the command's files into a folder, all of them or none, and return their paths.
+
+        Figures are "png", "pdf" or "svg".
 
         >>> result = mlattice.show(mlattice.load("configs/mass-in-mass.toml"))
         >>> [path.name for path in result.write("outputs/example", plot=False)]
         ['show.csv', 'show.toml', 'show.json']
         """
+        if plot_format not in PLOT_FORMATS:
+            cause = f"plot_format cannot be {plot_format!r}"
+            raise InputError(Problem(cause, f"use one of: {', '.join(PLOT_FORMATS)}"))
         contents: dict[str, Iterable[bytes]] = {
             f"{stem}.csv": csv_parts(columns) for stem, columns in self.tables.items()
         }
-        contents |= {f"{stem}.png": self._png(stem) for stem in self.figure_names() if plot}
+        contents |= {
+            f"{stem}.{plot_format}": self._image(stem, plot_format)
+            for stem in self.figure_names()
+            if plot
+        }
         contents |= self.other_files()
         contents |= {name: [data] for name, data in self.rerun_files().items()}
         # Last, so that a Makefile which waits for the summary finds everything else in place.
@@ -100,14 +113,14 @@ class Result:
     def _repr_html_(self) -> str:
         page = f"<pre>{html.escape(str(self))}</pre>"
         for name in self.figure_names()[:1]:
-            data = base64.b64encode(next(self._png(name, SCREEN_DPI))).decode()
+            data = base64.b64encode(next(self._image(name, "png", SCREEN_DPI))).decode()
             page += f'<img src="data:image/png;base64,{data}" alt="{name}">'
         return page
 
-    def _png(self, name: str, dpi: int | None = None) -> Iterator[bytes]:
-        from mlattice.report.figures.style import png
+    def _image(self, name: str, plot_format: str, dpi: int | None = None) -> Iterator[bytes]:
+        from mlattice.report.figures.style import image
 
-        yield png(self.figure(name), dpi)
+        yield image(self.figure(name), plot_format, dpi)
 
     # What follows is for each kind of result to fill in, and is not public.
 
@@ -128,7 +141,7 @@ class Result:
         return {}
 
     def figure_names(self) -> list[str]:
-        """The stems of the PNG files: one, if the result can draw."""
+        """The stems of the figures' files: one, if the result can draw."""
         return [] if type(self).draw is Result.draw else [self.command]
 
     def draw(self, figure: "Figure", name: str) -> None:

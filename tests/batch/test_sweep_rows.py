@@ -15,7 +15,7 @@ from mlattice.batch.sweep.figure import draw_sweep
 from mlattice.batch.sweep.maps import Scale, draw_gap_map
 from mlattice.batch.sweep.plan import make_plan
 from mlattice.batch.sweep.table import GatheredRows
-from mlattice.report.figures.style import drawn, png
+from mlattice.report.figures.style import drawn
 from mlattice.units import UNITS
 
 from support import design, invoke, refusal, saved, shipped
@@ -143,7 +143,7 @@ def test_figures(command, over, labels):
     legend = [text.get_text() for text in figure.legends[0].texts]
     assert all(text.startswith(label) for text, label in zip(legend, labels, strict=True))
     assert next(iter(over)) in [axes.get_xlabel() for axes in figure.axes]
-    assert png(figure).startswith(b"\x89PNG")
+    assert image(figure).startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 import csv
 import errno
+import inspect
 import json
 import os
 import pty
@@ -13,8 +14,18 @@ import pytest
 import mlattice
 from mlattice import memory
 from mlattice.analyses import registry
+from mlattice.cli.app import app
 
-from support import CONFIGS, assert_same_run, design, invoke, run, saved, shipped, summary_of
+from support import (
+    CONFIGS,
+    assert_same_run,
+    design,
+    invoke,
+    run,
+    saved,
+    shipped,
+    summary_of,
+)
 
 CHAIN = CONFIGS / "damped-chain.toml"
 AWKWARD = "=SUM(A1) costs $5 or $\\bad{ [red]x[/red] [/] 格子 \x1b[31m"
@@ -219,3 +230,30 @@ def test_console_without_greek_letters_does_not_crash(tmp_path):
 def test_shell_completion():
     words = {"_MLATTICE_COMPLETE": "complete_bash", "COMP_WORDS": "mlattice ba", "COMP_CWORD": "1"}
     assert run(env=os.environ | words).stdout.split() == ["bands"]
+
+
+def test_help_groups_the_commands_and_cuts_no_description():
+    text = " ".join(invoke("--help").stdout.split())
+    assert text.index("Start here") < text.index("The infinite lattice") < text.index(" bands ")
+    for command in app.registered_commands:
+        assert command.callback.__doc__ in text
+
+
+@pytest.mark.parametrize(("kind", "start"), [("pdf", b"%PDF"), ("SVG", b"<?xml")])
+def test_figures_come_in_the_format_asked_for_and_do_not_change(kind, start, tmp_path):
+    name, written = f"show.{kind.lower()}", []
+    for folder in (tmp_path / "a", tmp_path / "b"):
+        invoke("show", CONFIGS / "kagome.toml", "--plot-format", kind, "--out", folder)
+        written.append((folder / name).read_bytes())
+    assert written[0].startswith(start) and written[0] == written[1]
+    assert not list(tmp_path.glob("*/*.png"))
+    with pytest.raises(mlattice.InputError, match="png, pdf, svg"):
+        mlattice.show(shipped("kagome")).write(tmp_path, plot_format="jpg")
+
+
+def test_every_command_that_draws_takes_a_format():
+    for command in app.registered_commands:
+        taken = inspect.signature(command.callback).parameters
+        assert ("plot_format" in taken) == (
+            command.callback.__name__ not in ("init", "schema", "check")
+        )

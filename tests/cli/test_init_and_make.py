@@ -13,8 +13,9 @@ from support import CONFIGS, ROOT, edges, invoke
 
 
 def test_init_lists_every_example_with_its_comment():
-    lines = invoke("init").stdout.splitlines()[:-2]
-    listed = dict(line.split(maxsplit=1) for line in lines)
+    lines = invoke("init").stdout.splitlines()
+    assert lines[0] == "Starting points:" and "Others:" not in lines
+    listed = dict(line.split(maxsplit=1) for line in lines if line.startswith(" "))
     configs = [path for path in CONFIGS.glob("*.toml") if ".expected" not in path.name]
     assert set(listed) == {path.stem for path in configs}
     for path in configs:

@@ -147,7 +147,9 @@ def test_negative_mass_and_a_gap_both_show_where_they_coincide(vertical):
         axes = figure.add_axes((0, 0, 1, 1), xlim=(gap.lo, gap.hi), ylim=(gap.lo, gap.hi))
         style.shade(axes, Marks(result.frequency_unit, [gap], [gap]), 9, vertical=vertical)
 
-    pixels = np.array(Image.open(io.BytesIO(style.png(style.drawn(draw, ""), 100))))[..., :3] / 255
+    pixels = (
+        np.array(Image.open(io.BytesIO(style.image(style.drawn(draw, ""), dpi=100))))[..., :3] / 255
+    )
     for colour in (style.GAP, style.NEGATIVE_MASS):
         assert 0.3 < np.isclose(pixels, to_rgb(colour), atol=0.01).all(axis=2).mean() < 0.6
 

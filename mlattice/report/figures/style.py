@@ -10,6 +10,7 @@ from itertools import product
 from typing import Any
 
 import matplotlib.style
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
@@ -50,7 +51,18 @@ _STYLE = {
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,
     "agg.path.chunksize": 10000,
+    "pdf.fonttype": 42,  # journals refuse the default, Type 3
+    "svg.hashsalt": "mlattice",
 }
+
+_UNDATED: dict[str, dict[str, None]] = {
+    "png": {"Software": None},
+    "pdf": {"CreationDate": None},
+    "svg": {"Date": None},
+}
+
+MOST_PATHS = 1500
+"""More of one kind, as in a fine mesh, go into a PDF or an SVG as pixels, so that it opens."""
 
 
 @contextmanager
@@ -85,12 +97,19 @@ def drawn(draw: Callable[[Figure], None], title: str) -> Figure:
     return figure
 
 
-def png(figure: Figure, dpi: int | None = None) -> bytes:
-    """By default at the resolution of print."""
+def image(figure: Figure, plot_format: str = "png", dpi: int | None = None) -> bytes:
+    """A PNG, PDF or SVG file, the same at every run. Pixels have the resolution of print."""
+    for axes in figure.axes:
+        crowded = len(axes.lines) > MOST_PATHS
+        for line in axes.lines:
+            line.set_rasterized(crowded)
+        for collection in axes.collections:
+            parts = max(len(collection.get_paths()), np.size(collection.get_offsets()) // 2)
+            collection.set_rasterized(collection.get_rasterized() or parts > MOST_PATHS)
     buffer = io.BytesIO()
     with styled():
         dpi = dpi or (300 if figure.get_figheight() < 12 else 200)
-        figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+        figure.savefig(buffer, format=plot_format, dpi=dpi, metadata=_UNDATED[plot_format])
     return buffer.getvalue()
 
 
