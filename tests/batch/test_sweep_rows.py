@@ -15,7 +15,7 @@ from mlattice.batch.sweep.figure import draw_sweep
 from mlattice.batch.sweep.maps import Scale, draw_gap_map
 from mlattice.batch.sweep.plan import make_plan
 from mlattice.batch.sweep.table import GatheredRows
-from mlattice.report.figures.style import drawn
+from mlattice.report.figures.style import drawn, image
 from mlattice.units import UNITS
 
 from support import design, invoke, refusal, saved, shipped
