@@ -14,13 +14,18 @@ from mlattice.numerics.arrays import Array
 from mlattice.report.console import Listing, shown
 from mlattice.report.serial import Columns
 from mlattice.solve.bloch.choice import has_default_bands, spectrum_of
+from mlattice.solve.bloch.complex_bands import root_error
 from mlattice.solve.bloch.gaps import Gap, Gaps, common_gaps
 from mlattice.solve.bloch.spectrum import Spectrum
+from mlattice.solve.ribbon.bound_waves import INSIDE
 from mlattice.solve.ribbon.projection import projected_bands
 from mlattice.units import Unit
 
 CELL_DECIMALS = 2
 """Of a branch's mean cell, which changes along it by far more."""
+
+FEW_DIGITS = 6
+"""A ribbon's complex roots get a note if fewer are right."""
 
 
 @dataclass(frozen=True)
@@ -117,14 +122,42 @@ def bulk_gaps(design: Design, bulk: Bulk, own: Gaps) -> tuple[list[BulkGap], lis
     notes = []
     if len(solved) < len(shared.gaps):
         notes.append(
-            f"The bulk's gap at {unit.about(shared.gaps[len(solved)].lo.omega2)} lies past the "
-            "ribbon's bands that are solved, so its branches are left out. --range reaches it."
+            f"The bulk's gap up to {unit.about(shared.gaps[len(solved)].hi.omega2)} reaches past "
+            "the ribbon's bands that are solved, so it is left out, with any above it. "
+            "A larger --lowest takes it in."
+        )
+    loose = [n for n, gap in enumerate(found, 1) if any(map(_fills_width, gap.branches))]
+    if loose and not design.piece.defects and all(a.sides for a in design.lattice.across):
+        notes.append(
+            f"In the bulk's gap {loose[0]}, a branch that crosses it is bound to neither side. "
+            "The ribbon is too narrow to keep the sides apart, so their net counts say nothing "
+            "of the Chern number. Give it more cells."
         )
     if len(bulk.spectra) > 1:
         notes.append(
             f"The ribbon has {len(bulk.spectra)} domains. Bulk gaps are those that all have."
         )
     return found, notes
+
+
+def _fills_width(branch: GapBranch) -> bool:
+    """Whether it crosses its gap at no side, which takes a wall or a ribbon that is too narrow."""
+    return bool(branch.net) and branch.side == INSIDE
+
+
+def skin_note(spectrum: Spectrum, q: Array) -> list[str]:
+    """That a ribbon's complex roots have lost digits, at these wavevectors or at a generic one."""
+    lattice = spectrum.lattice
+    if not lattice.across or lattice.lossless or lattice.reciprocal or spectrum.partial:
+        return []
+    error = root_error(spectrum, np.vstack([q, spectrum.generic_q[:1]]))
+    if error < 10.0**-FEW_DIGITS:
+        return []
+    return [
+        f"Frequencies and growth rates may be wrong by {error:.0e} of the highest frequency: the "
+        "waves pile up at a side, which makes their roots ill-conditioned. A narrower ribbon keeps "
+        "more digits."
+    ]
 
 
 def _is_solved(gap: Gap, spectrum: Spectrum, q: Array) -> bool:

@@ -18,7 +18,7 @@ from mlattice.analyses.bands.entries import (
 )
 from mlattice.analyses.bands.mesh_error import estimate_mesh_error, finer_design
 from mlattice.analyses.bands.result import Bands
-from mlattice.analyses.bands.ribbon import Bulk, bulk_gaps
+from mlattice.analyses.bands.ribbon import Bulk, bulk_gaps, skin_note
 from mlattice.analyses.bands.shapes import wave_shapes
 from mlattice.analyses.bands.views import BandViews
 from mlattice.analyses.bands.wavevectors import build_path, wavevector
@@ -132,6 +132,7 @@ def bands(
             notes=_lattice_notes(lattice, table, growth.rate)
             + _spectrum_notes(views, lattice, micro)
             + _long_wave_note(views, asked)
+            + skin_note(spectrum, np.vstack([asked, *([growth.q] if growth.rate else [])]))
             + shape_notes
             + bulk_notes,
         )

@@ -144,7 +144,8 @@ def _cost(design: Design, target: Target) -> float:
     # With no gap yet, the overlap of neighbouring bands shows the way to one.
     with guarded(design):
         omega2 = sample_zone(
-            spectrum_of(design.along_ribbon().lattice, lowest=gap_search(design).lowest), OVERLAP_GRID
+            spectrum_of(design.along_ribbon().lattice, lowest=gap_search(design).lowest),
+            OVERLAP_GRID,
         )[1]
     levels = design.frequency_unit.from_omega2(omega2.reshape(-1, omega2.shape[-1]))
     floors, ceilings = levels.min(axis=0), np.r_[0.0, levels.max(axis=0)[:-1]]

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlattice.model.terms import TERMS
-from mlattice.numerics.arrays import Array, adjoint, chunks, equilibration, scaled, unit_scaling
-from mlattice.numerics.tolerances import ROUNDOFF, SPLIT_ROOT
+from mlattice.numerics.arrays import Array, adjoint, chunks, unit_scaling
+from mlattice.numerics.tolerances import SPLIT_ROOT
 from mlattice.progress import listening, tracked
 from mlattice.solve.bloch.complex_bands import ComplexBands, complex_bands
+from mlattice.solve.bloch.null_vectors import null_vectors
 from mlattice.solve.bloch.shares import Shares, shares_of
 from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.solve.bloch.waves import diagonal_shares
@@ -46,12 +46,12 @@ def complex_modes(spectrum: Spectrum, q: Array) -> tuple[Array, Array]:
     if spectrum.partial:
         roots, vectors = map(np.array, zip(*map(spectrum.damped_at, q), strict=True))
     else:
-        roots = complex_bands(spectrum, q).roots
-        known = np.where(np.isfinite(roots), roots, 0)
+        bands = complex_bands(spectrum, q)
+        roots, known = bands.roots, bands.roots if bands.exact is None else bands.exact
         if spectrum.lattice.gyroscopic:
-            vectors = _null_vectors(spectrum, -q, known).conj()  # for e^{−iωt}, as its bands are
+            vectors = null_vectors(spectrum, -q, known).conj()  # for e^{−iωt}, as its bands are
         else:
-            vectors = _null_vectors(spectrum, q, known)
+            vectors = null_vectors(spectrum, q, known)
     momenta = spectrum.blocks.times("mass", spectrum.blocks.phases(q), vectors)
     scale = unit_scaling((vectors.conj() * momenta).real.sum(axis=1))[:, None]
     vectors, momenta = vectors * scale, momenta * scale
@@ -64,24 +64,3 @@ def complex_modes(spectrum: Spectrum, q: Array) -> tuple[Array, Array]:
             if len(group) > 1 and masses[0] > INDEPENDENT:
                 vectors[row][:, group] = spectrum.ordered(q[row], block @ mixes / np.sqrt(masses))
     return roots, vectors
-
-
-def _null_vectors(spectrum: Spectrum, q: Array, roots: Array) -> Array:
-    """By one step of inverse iteration, which is all that an exact root needs.
-
-    Each band has a start of its own, so the copies of a multiple root span its waves.
-    """
-    blocks, size = spectrum.blocks, spectrum.blocks.size
-    terms = {kind: blocks.at(kind, q) for kind in spectrum.lattice.kinds}
-    starts = np.random.default_rng(0).standard_normal((roots.shape[1], size, 1))
-    vectors = np.empty((len(q), size, roots.shape[1]), dtype=complex)
-    for band, s in enumerate(roots.T[..., None]):
-        # The loss term has the sign of positive frequencies, as it has in the search for roots.
-        dynamic = sum(
-            matrices * TERMS[kind].coefficient(1.0) * s[..., None] ** TERMS[kind].power
-            for kind, matrices in terms.items()
-        )
-        scale = equilibration(blocks.stiffness_diagonal, blocks.mass_diagonal, np.abs(s) ** 2)
-        regular = scaled(dynamic, scale) + 1j * ROUNDOFF * np.eye(size)
-        vectors[..., band] = scale * np.linalg.solve(regular, starts[band])[..., 0]
-    return vectors

@@ -95,6 +95,10 @@ class Extremes:
         """Whether every climb towards a present edge converged."""
         return not (self._unsettled & self.edges()).any()
 
+    def settled_above(self, band: int) -> bool:
+        """Whether the climbs towards both edges of the gap above a band converged."""
+        return not (self._unsettled[HIGH, band] or self._unsettled[LOW, band + 1])
+
     def open_above(self) -> Array:
         """For each band but the last, whether a gap lies between it and the next."""
         highs = self.highs[:-1]

@@ -231,7 +231,13 @@ def _collect(extremes: Extremes, wavevectors: Array) -> Gaps:
         omega2 = abs(float(extremes.heights[side, band]))
         return Edge(omega2, band, tuple(wavevectors[side, band].tolist()))
 
-    below = np.flatnonzero(extremes.open_above()).tolist()
+    # A climb that gave up along a ridge leaves a sliver between bands that touch.
+    below = [
+        band
+        for band in np.flatnonzero(extremes.open_above()).tolist()
+        if extremes.settled_above(band)
+        or extremes.lows[band + 1] > extremes.highs[band] * (1 + ON_EDGE)
+    ]
     gaps = [Gap(edge(HIGH, band), edge(LOW, band + 1)) for band in below]
     unresolved = [gap for gap in gaps if is_spurious(gap, extremes.spectrum)]
     gaps = [gap for gap in gaps if gap not in unresolved]

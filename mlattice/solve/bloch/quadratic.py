@@ -13,18 +13,24 @@ ZERO_ROOT = 16
 round-off has split."""
 
 
+def by_power(terms: Mapping[Kind, Array], shift: float) -> Array:
+    """A₀, σA₁ and σ²A₂, from stacks of each term."""
+    parts = np.zeros((3, *terms["mass"].shape), dtype=complex)
+    for kind, stack in terms.items():
+        parts[TERMS[kind].power] += TERMS[kind].coefficient(shift) * stack
+    return parts
+
+
 def companion(terms: Mapping[Kind, Array], shift: float) -> Array:
     """For stacks of each term: matrices with the eigenvalues μ, where s = σ(1 + 1/μ).
 
     The problem is then μ²D(σ) + μ(σA₁ + 2σ²A₂) + σ²A₂ = 0, which a singular mass does not harm.
     An eigenvector is (v, μv).
     """
-    by_power = np.zeros((3, *terms["mass"].shape), dtype=complex)
-    for kind, stack in terms.items():
-        by_power[TERMS[kind].power] += TERMS[kind].coefficient(shift) * stack
-    (_, linear, quadratic), size = by_power, by_power.shape[-1]
+    parts = by_power(terms, shift)
+    (_, linear, quadratic), size = parts, parts.shape[-1]
     loads = np.concatenate([quadratic, linear + 2 * quadratic], axis=2)
-    lower = -np.linalg.solve(by_power.sum(axis=0), loads)
+    lower = -np.linalg.solve(parts.sum(axis=0), loads)
     upper = np.broadcast_to(np.eye(size, 2 * size, size), lower.shape)
     return np.concatenate([upper, lower], axis=1)
 

@@ -62,6 +62,8 @@ def side_of(lattice: Lattice, cells: Array, spreads: Array) -> str:
     """The name of the side that a wave runs along, or of both at a corner; else INSIDE."""
     names = []
     for across, cell, spread in zip(lattice.across, cells, spreads, strict=True):
+        if across.count == 1:
+            continue  # one cell is at both sides
         reach = min(EDGE_SHARE * (across.count - 1), 1 + EDGE_SPREADS * spread)
         for name, distance in zip(
             across.sides or (), (cell - 1, across.count - cell), strict=False
