@@ -47,7 +47,8 @@ def factors(
     elif table.first is not None and table.to is not None:
         axis = (table.axis or 1) - 1
         if axis >= len(shape):
-            raise fault((*key, "axis"), "is not an axis of the piece", f"give 1 to {len(shape)}")
+            fix = f"give 1 to {len(shape)}" if len(shape) > 1 else "remove it: there is only one"
+            raise fault((*key, "axis"), "is not an axis of the piece", fix)
         ramp = np.linspace(table.first, table.to, shape[axis])
         found = np.broadcast_to(ramp.reshape(-1, *[1] * (len(shape) - axis - 1)), shape)
     else:

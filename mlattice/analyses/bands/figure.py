@@ -26,6 +26,9 @@ from mlattice.solve.bloch import folding
 
 LONGEST_LABEL = 60
 
+BELOW_ZERO = 0.02
+"""Of the height: the room under a ribbon's flat bands at zero."""
+
 
 def draw_bands(figure: Figure, result: Bands) -> None:
     views, lossless = result.views, result.design.lattice.lossless
@@ -80,7 +83,9 @@ def _draw_ribbon(figure: Figure, result: Bands, bulk: Bulk, diagram: Diagram) ->
     path_axis(main, diagram.samples)
     plot_bulk(main, diagram, bulk, views.unit)
     plot_places(figure, main, diagram, lattice.across[0], *views.drawn_waves.shares.places[0])
-    main.set(ylim=span, ylabel=views.unit.axis_label)
+    # A Maxwell lattice's zero modes would lie under the axis, which hides their side's colour.
+    floor = span[0] or (-BELOW_ZERO * span[1] if result.floppy_bands else 0)
+    main.set(ylim=(floor, span[1]), ylabel=views.unit.axis_label)
     for axes in side:
         _plot_damping(axes, result, diagram)
 

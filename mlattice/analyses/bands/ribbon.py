@@ -146,17 +146,21 @@ def _fills_width(branch: GapBranch) -> bool:
 
 
 def skin_note(spectrum: Spectrum, q: Array) -> list[str]:
-    """That a ribbon's complex roots have lost digits, at these wavevectors or at a generic one."""
+    """That a ribbon's complex roots have lost digits, at these wavevectors or at a few others.
+
+    Those are a generic one, and the zone's centre and corner, where bonds may cancel.
+    """
     lattice = spectrum.lattice
     if not lattice.across or lattice.lossless or lattice.reciprocal or spectrum.partial:
         return []
-    error = root_error(spectrum, np.vstack([q, spectrum.generic_q[:1]]))
+    q = np.vstack([q, spectrum.generic_q[:1], np.outer([0, 0.5], np.ones(lattice.dimensions))])
+    error, worst = max((root_error(spectrum, point[None]), point.tolist()) for point in q)
     if error < 10.0**-FEW_DIGITS:
         return []
     return [
-        f"Frequencies and growth rates may be wrong by {error:.0e} of the highest frequency: the "
-        "waves pile up at a side, which makes their roots ill-conditioned. A narrower ribbon keeps "
-        "more digits."
+        f"At and near q = {shown(place(worst), 4)}, frequencies and growth rates may be wrong by "
+        f"{error:.0e} of the highest frequency: the waves pile up at a side, which makes their "
+        "roots ill-conditioned. A narrower ribbon keeps more digits."
     ]
 
 

@@ -65,7 +65,7 @@ def plot_places(
     widths = np.where(bound + twin > 0, thin + (1.8 - thin) * (bound + twin), 0.0)
     plot_painted(axes, diagram, colours.clip(0, 1), widths)
     axes.plot([], [], color=GREY, lw=0.6, label="wave that fills the width")
-    if (twin == 1).sum() > FEW_SAMPLES:
+    if (twin > 0.5).any(axis=1).sum() > FEW_SAMPLES:
         axes.plot([], [], color=INK, lw=1.8, label="at both sides")
     bar = figure.colorbar(scale, ax=axes, fraction=0.05, aspect=30)
     bar.locator = MaxNLocator(6, integer=True)

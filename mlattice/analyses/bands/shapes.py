@@ -1,7 +1,7 @@
 """Which waves `bands` gives the shapes of, and their table and VTK files."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from mlattice.config.problems import fault
 from mlattice.memory import require_memory
 from mlattice.model.lattice import Lattice
 from mlattice.numerics.arrays import Array
+from mlattice.numerics.tolerances import SAME_FREQUENCY
 from mlattice.report.console import Listing, shown
 from mlattice.report.serial import unlisted
 from mlattice.solve.bloch.spectrum import Spectrum
@@ -116,14 +117,22 @@ def _at_edges(views: BandViews) -> list[WaveShape]:
 
 def _of_branches(views: BandViews, gaps: Sequence[BulkGap]) -> list[WaveShape]:
     """The undamped wave of each branch that is bound most tightly."""
+    from mlattice.solve.bloch.shapes import shape_nearest  # loads SciPy
+
     branches = [(n, branch) for n, gap in enumerate(gaps, 1) for branch in gap.branches]
     _require_room(len(branches), views.spectrum.given)
     shapes = []
     for number, branch in branches:
         q = np.atleast_1d(branch.q)
         exact = views.spectrum.finished(q[None])
-        apart = np.abs(views.unit.from_omega2(exact.values(q[None])) - branch.frequency)
-        shapes += _shapes(exact, q, apart.argmin(axis=1), views.unit, f"branch in gap {number}")
+        apart = np.abs(views.unit.from_omega2(exact.values(q[None])[0]) - branch.frequency)
+        # At a crossing the ribbon's own waves are mixtures, with the branch midway between them.
+        near = np.flatnonzero(apart <= 2 * apart.min() + SAME_FREQUENCY * branch.frequency)
+        mixed = _shapes(exact, q, near, views.unit, f"branch in gap {number}")
+        columns = np.column_stack([each.displacements for each in mixed])
+        own = shape_nearest(views.spectrum.given, columns, np.atleast_1d(branch.cell))
+        nearest = mixed[int(apart[near].argmin())]
+        shapes.append(replace(nearest, frequency=branch.frequency, displacements=own))
     return shapes
 
 

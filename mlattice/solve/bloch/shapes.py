@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import eigh
 
 from mlattice.model.lattice import Lattice
-from mlattice.numerics.arrays import Array
+from mlattice.numerics.arrays import Array, adjoint
 from mlattice.solve.bloch.complex_waves import complex_modes
 from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.solve.bloch.waves import asked_modes, inward
@@ -46,6 +47,17 @@ def bloch_shapes(spectrum: Spectrum, q: Array, bands: Array, *, damped: bool) ->
         BlochShape(float(value), _normalised(spectrum.given.period, shape))
         for value, shape in zip(values[0, bands], shapes.T, strict=True)
     ]
+
+
+def shape_nearest(ribbon: Lattice, shapes: Array, cells: Array) -> Array:
+    """Part a ribbon's waves of one frequency by place, and give the one nearest to a mean cell."""
+    mass = ribbon.blocks.mass_diagonal
+    distance = np.zeros(len(mass))
+    for across, cell in zip(ribbon.across, cells, strict=True):
+        apart = np.abs(across.cells - cell)
+        distance += (apart if across.sides else np.minimum(apart, across.count - apart)) ** 2
+    mixes = eigh(*(adjoint(shapes) * weights @ shapes for weights in (mass * distance, mass)))[1]
+    return _normalised(ribbon, shapes @ mixes[:, 0])
 
 
 def _normalised(lattice: Lattice, shape: Array) -> Array:
