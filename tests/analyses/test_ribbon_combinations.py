@@ -53,12 +53,6 @@ def test_a_skin_effect_that_no_gauge_removes_gets_a_note():
 def test_one_cell_across_has_no_sides_to_tell_apart():
     result = mlattice.bands(spinning(1), points=3)
     assert {branch.side for gap in result.bulk_gaps for branch in gap.branches} == {"inside"}
-
-
-def test_a_ribbon_too_narrow_for_its_edge_waves_gets_a_note():
-    lattice = {"name": "honeycomb", "mass": 1, "spin": 10, "spring": {"k": 1}}
-    ground = [{"from": node, "to": "ground", "k": 10} for node in "ab"]
-    result = mlattice.bands(ribbon({"lattice": lattice, "spring": ground}, 6), points=3)
     assert any("too narrow" in note for note in result.notes)
 
 

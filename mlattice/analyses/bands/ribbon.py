@@ -126,23 +126,18 @@ def bulk_gaps(design: Design, bulk: Bulk, own: Gaps) -> tuple[list[BulkGap], lis
             "the ribbon's bands that are solved, so it is left out, with any above it. "
             "A larger --lowest takes it in."
         )
-    loose = [n for n, gap in enumerate(found, 1) if any(map(_fills_width, gap.branches))]
+    loose = [n for n, gap in enumerate(found, 1) if any(b.side == INSIDE for b in gap.branches)]
     if loose and not design.piece.defects and all(a.sides for a in design.lattice.across):
         notes.append(
-            f"In the bulk's gap {loose[0]}, a branch that crosses it is bound to neither side. "
-            "The ribbon is too narrow to keep the sides apart, so their net counts say nothing "
-            "of the Chern number. Give it more cells."
+            f"In the bulk's gap {loose[0]}, a branch is bound to neither side. "
+            "The ribbon is too narrow to keep the sides apart, so their net counts may miss "
+            "the Chern number. Give it more cells."
         )
     if len(bulk.spectra) > 1:
         notes.append(
             f"The ribbon has {len(bulk.spectra)} domains. Bulk gaps are those that all have."
         )
     return found, notes
-
-
-def _fills_width(branch: GapBranch) -> bool:
-    """Whether it crosses its gap at no side, which takes a wall or a ribbon that is too narrow."""
-    return bool(branch.net) and branch.side == INSIDE
 
 
 def skin_note(spectrum: Spectrum, q: Array) -> list[str]:
