@@ -50,10 +50,8 @@ check: $(INSTALLED)-dev ## Compare every shipped config with its recorded result
 bench: $(INSTALLED)-bench ## Measure speed and memory beside peers; ROWS="meff sweep" picks some, ROWS=all every row
 	$(BIN)/python benchmarks/run.py $(ROWS)
 
-figures: outputs/chain-beta-1.3/bands.png outputs/defect-bond/defects.png | $(INSTALLED)-dev ## Redraw the docs' pictures
-	cp $^ docs/
-	$(MLATTICE) bands configs/coated-cylinder.toml --shapes --quiet
-	cp outputs/coated-cylinder/bands-shapes.png docs/shapes.png
+figures: $(INSTALLED)-dev ## Redraw the manual's pictures
+	$(BIN)/python docs/draw.py
 
 clean: ## Delete the results in outputs/
 	find outputs -mindepth 1 ! -name .gitignore -delete

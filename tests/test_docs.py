@@ -6,7 +6,8 @@ import pytest
 import mlattice
 
 import meshes
-from support import ROOT, design, saved, shipped
+import steps
+from support import ROOT, design, invoke, saved, shipped
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -17,6 +18,7 @@ def blocks(language):
         pytest.param(code, id=page.stem)
         for page in PAGES
         for code in pattern.findall(page.read_text("utf-8"))
+        if not code.startswith(("# Add to", "# Save as"))  # those run in their walk-throughs
     ]
 
 
@@ -48,3 +50,50 @@ def test_readme_shows_the_demos_lattice():
 def test_links_lead_somewhere(page):
     targets = re.findall(r'(?:\]\(|src=")([\w./-]+)', page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def reads_as(shown, printed, tolerance):
+    """Whether the lines have the same words and nearly the same numbers. `...` ends a line early."""
+    ours, theirs = shown.replace("%", "").split(), printed.replace("%", "").split()
+    if ours[-1] == "...":
+        ours, theirs = ours[:-1], theirs[: len(ours) - 1]
+
+    def same(one, other):
+        try:
+            return float(one) == pytest.approx(float(other), rel=tolerance)
+        except ValueError:
+            return one == other
+
+    return len(ours) == len(theirs) and all(map(same, ours, theirs))
+
+
+@pytest.mark.parametrize(("name", "tolerance"), [("tutorial", 1e-8), ("from-geometry", 0.01)])
+def test_walk_throughs_print_and_draw_what_they_show(name, tolerance, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    status = 0
+    for words, shown in steps.follow(name):
+        if words == ["echo", "$?"]:
+            assert shown == [str(status)]
+            status = 0
+            continue
+        assert status == 0
+        result = invoke(*words[1:])
+        status, printed = result.exit_code, iter(result.stdout.splitlines())
+        for line in (line for line in shown if line not in ("", "...")):
+            assert any(reads_as(line, each, tolerance) for each in printed), (words, line)
+    assert status == 0
+    text = (steps.DOCS / f"{name}.md").read_text("utf-8")
+    for stem, figure in re.findall(r"pictures/(\w+)\.([\w-]+\.png)", text):
+        assert (tmp_path / "outputs" / stem / figure).exists()
+
+
+def test_the_tutorial_shows_the_config_that_init_writes():
+    [shown] = [each.values[0] for each in blocks("toml") if each.id == "tutorial"]
+    assert tomllib.loads(shown) == shipped("mass-in-mass").data
+
+
+def test_the_pictures_are_those_shown_and_stay_small():
+    files = sorted((steps.DOCS / "pictures").iterdir())
+    assert [path.name for path in files] == steps.pictures()
+    assert sum(path.stat().st_size for path in files) < 3e6
+    assert all((ROOT / words[2]).exists() for words in steps.gallery())
