@@ -16,7 +16,7 @@ _EDIT = re.compile(r"# (Save as|Add to) (\S+)\n")
 
 
 def follow(name):
-    """Make the page's edits in the current folder, and yield each command's words and shown lines."""
+    """Make the page's edits in the current folder. Yield each command's words and shown lines."""
     for language, code in _BLOCK.findall((DOCS / f"{name}.md").read_text("utf-8")):
         if language == "console":
             for step in re.split(r"^\$ ", code, flags=re.MULTILINE)[1:]:

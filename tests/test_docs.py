@@ -53,7 +53,7 @@ def test_links_lead_somewhere(page):
 
 
 def reads_as(shown, printed, tolerance):
-    """Whether the lines have the same words and nearly the same numbers. `...` ends a line early."""
+    """Whether lines have the same words and nearly the same numbers. `...` ends one early."""
     ours, theirs = shown.replace("%", "").split(), printed.replace("%", "").split()
     if ours[-1] == "...":
         ours, theirs = ours[:-1], theirs[: len(ours) - 1]
