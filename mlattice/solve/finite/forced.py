@@ -7,7 +7,7 @@ from scipy import sparse
 
 from mlattice.model.assembly import Assembly
 from mlattice.model.terms import dissipative, dynamic_stiffness
-from mlattice.numerics.arrays import Array
+from mlattice.numerics.arrays import Array, Sparse
 from mlattice.numerics.factor import pivoted_solver
 from mlattice.solve.finite.drive import Drive, Point
 
@@ -34,15 +34,19 @@ def free_row(assembly: Assembly, point: Point) -> int:
 
 
 def deflection(assembly: Assembly, drive: Drive, omega2: float) -> Array | None:
-    """Solve D(iω) x = f for every free DOF. None at an undamped resonance.
-
-    For an imposed displacement, the drive's row is replaced by x = 1.
-    """
+    """Solve D(iω) x = f for every free DOF. None at an undamped resonance."""
     matrix = dynamic_stiffness(assembly.matrices, 1j * np.sqrt(omega2))
     scale, source = assembly.pencil.equilibration(omega2), free_row(assembly, drive.source)
-    load = np.zeros((assembly.size, 1), dtype=matrix.dtype)
+    return driven(matrix, scale, source, drive.imposed, assembly.piece.lattice.roundoff)
+
+
+def driven(
+    matrix: Sparse, scale: Array, source: int, imposed: bool, roundoff: float
+) -> Array | None:
+    """The same for any system. For an imposed displacement, the row `source` becomes x = 1."""
+    load = np.zeros((len(scale), 1), dtype=matrix.dtype)
     load[source] = 1.0
-    if drive.imposed:
+    if imposed:
         held = sparse.diags_array(load[:, 0])
         others = sparse.diags_array(1 - load[:, 0])
         matrix = others @ matrix + held / scale[source] ** 2
@@ -52,7 +56,7 @@ def deflection(assembly: Assembly, drive: Drive, omega2: float) -> Array | None:
     except np.linalg.LinAlgError:
         return None
     gain = np.abs(motion / scale).max() / abs(load[source, 0] * scale[source])
-    limit = min(RESONANT, 1 / assembly.piece.lattice.roundoff)
+    limit = min(RESONANT, 1 / roundoff)
     return motion.astype(complex) if gain < limit else None
 
 

@@ -5,6 +5,7 @@ from bisect import bisect_left
 import numpy as np
 
 from mlattice.errors import InputError
+from mlattice.model.assembly import Assembly
 from mlattice.model.beams.beam import splitting_error
 from mlattice.model.piece import Piece
 from mlattice.model.resolution import MESH_ERROR
@@ -27,6 +28,12 @@ MOST_ADDED = 20_000
 
 DAMPED_HALVINGS, UNDAMPED_HALVINGS = 30, 2
 """Of a step of the grid. Thirty reach SAME_FREQUENCY. An undamped peak would bend at any step."""
+
+OPEN_HALVINGS = 8
+"""The same in an undamped open piece. Its peaks are finite, but for band edges and bound modes."""
+
+TRAPPED = 1e-2
+"""A mode is trapped if the cells at the open sides have less than this of their even share."""
 
 REFINING_MICROSECONDS = 1e7
 """The time that added points may take, by the responder's estimate. It is the same everywhere."""
@@ -51,7 +58,9 @@ def resonances(piece: Piece, gaps: Gaps | None) -> Array | None:
     are too many to list. A lone cell has no `gaps`, and is never too large.
     """
     if dense_size(piece) <= ALL_MODES_DOFS or not piece.cells:
-        values = dense_modes(assembled(piece), vectors=False).values
+        assembly = assembled(piece)
+        modes = dense_modes(assembly, vectors=bool(piece.open))
+        values = modes.values[_trapped(assembly, modes.vectors)] if piece.open else modes.values
         return _resolved(piece, values[np.isfinite(values)])
     if gaps is None or (len(piece.cells) == 1 and irregular_cells(piece) > MOST_IRREGULAR):
         return None
@@ -61,6 +70,16 @@ def resonances(piece: Piece, gaps: Gaps | None) -> Array | None:
         )
     except InputError:
         return None
+
+
+def _trapped(assembly: Assembly, shapes: Array) -> Array:
+    """A mask of the modes that barely move the cells at the open sides. Only those ring on."""
+    piece = assembly.piece
+    cells, ends = assembly.cells[assembly.rows // piece.lattice.size], np.array(piece.open)
+    last = np.array(piece.cells) - 1
+    outermost = (((cells == 0) & ends[:, 0]) | ((cells >= last) & ends[:, 1])).any(axis=1)
+    energies = assembly.mass.diagonal()[:, None] * np.abs(shapes) ** 2
+    return np.asarray(energies[outermost].sum(0) < TRAPPED * outermost.mean() * energies.sum(0))
 
 
 def _resolved(piece: Piece, values: Array) -> Array:
@@ -82,7 +101,9 @@ def resolved_curve(responder: Responder, grid: Array, peaks: Array) -> tuple[Res
     seeds = np.outer(inside, [1.0] if damped else [1 - BESIDE_PEAK, 1 + BESIDE_PEAK]).ravel()
     curve = responder(np.unique(np.r_[grid, seeds[:budget]]))
     resolved = len(seeds) <= budget and (damped or dense_size(responder.piece) <= ALL_MODES_DOFS)
-    for halving in range(1, 1 + (DAMPED_HALVINGS if damped else UNDAMPED_HALVINGS)):
+    resolved |= bool(responder.open) and len(seeds) <= budget
+    undamped = OPEN_HALVINGS if responder.open else UNDAMPED_HALVINGS
+    for halving in range(1, 1 + (DAMPED_HALVINGS if damped else undamped)):
         omega, bends = np.sqrt(curve.omega2), _bends(curve)
         wanted, room = int((bends > BEND).sum()), len(grid) + budget - len(omega)
         resolved &= wanted <= room or not damped

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,10 +12,13 @@ from mlattice.model.piece import Piece
 from mlattice.numerics.arrays import Array
 from mlattice.progress import tracked
 from mlattice.solve.finite.drive import Drive
-from mlattice.solve.finite.forced import Motion, deflection, free_row
+from mlattice.solve.finite.forced import Motion, deflection, free_row, powers
 from mlattice.solve.finite.full import factor_bytes
 from mlattice.solve.finite.links import is_linkable
 from mlattice.solve.finite.transmission import ChainResponse
+
+if TYPE_CHECKING:
+    from mlattice.solve.open.steady import OpenPiece
 
 DB_PER_NEPER = 20 / np.log(10)
 
@@ -53,7 +57,9 @@ class Responder:
 
     def __init__(self, piece: Piece, drive: Drive) -> None:
         self.piece, self.drive = piece, drive
-        self._chain = ChainResponse(piece, drive) if is_linkable(piece) else None
+        self.open = _opened(piece) if piece.open else None
+        linked = is_linkable(piece) and not piece.open
+        self._chain = ChainResponse(piece, drive) if linked else None
         needed = 2 * factor_bytes(piece)
         if self._chain is None:
             job = f"factoring a piece of {piece.size:,} DOFs"
@@ -77,14 +83,33 @@ class Responder:
         Joining costs a dense solve for each distinct link, and for the 30 joins that span the
         longest chain. A factorisation has a fixed cost, and then goes through 2 kB a microsecond.
         """
+        if self.open is not None:
+            return self.open.cost
         if self._chain is not None and self._joins:
             return (self._chain.distinct + 30) * (2 + self.piece.lattice.size**3 / 4000)
         return 500 + factor_bytes(self.piece) / 2000
 
     @cached_property
     def assembly(self) -> Assembly:
-        """Every term over the whole piece."""
+        """Every term over the whole piece, without what lies beyond its open sides."""
         return assemble(self.piece)
+
+    def deflection(self, omega2: float, drive: Drive | None = None) -> Array | None:
+        """The motion of the assembly's DOFs, under this or another drive. None if infinite."""
+        if self.open is None:
+            return deflection(self.assembly, drive or self.drive, omega2)
+        steady = self.open.steady(drive or self.drive, omega2)
+        return None if steady is None else steady.motion[self.open.counted_rows]
+
+    def balance(self, omega2: float) -> tuple[Array, tuple[float, ...]] | None:
+        """The same, with the mean power that is put in, dissipated and, if any can be, radiated."""
+        if self.open is None:
+            if (motion := self.deflection(omega2)) is None:
+                return None
+            return motion, powers(self.assembly, self.drive, omega2, motion)
+        if (steady := self.open.steady(self.drive, omega2, power=True)) is None:
+            return None
+        return steady.motion[self.open.counted_rows], self.open.powers(self.drive, omega2, steady)
 
     def __call__(self, omega2: Array, *, pivoted: bool = False) -> ResponseCurve:
         """The curve at each ω². `pivoted` asks for the slower method, which is always safe."""
@@ -113,11 +138,19 @@ class Responder:
         """One pivoted factorisation for each ω²."""
         found = np.full((2, len(omega2)), np.nan, dtype=complex)
         for index in tracked("frequencies", range(len(omega2))):
-            shape = deflection(self.assembly, self.drive, float(omega2[index]))
+            shape = self.deflection(float(omega2[index]))
             if shape is not None:
                 ends = (self.drive.probe, self.drive.source)
                 found[:, index] = [shape[free_row(self.assembly, point)] for point in ends]
         return Motion(found[0], np.zeros(len(omega2)), found[1])
+
+
+def _opened(piece: Piece) -> "OpenPiece":
+    """With exact ends if it is open along one axis, and else with a margin."""
+    from mlattice.solve.open.ends import OpenEnds  # few pieces are open
+    from mlattice.solve.open.margin import Margin
+
+    return OpenEnds(piece) if len(piece.open_axes) == 1 else Margin(piece)
 
 
 def _replace(motion: Motion, rows: Array, other: Motion, where: Array | slice) -> None:

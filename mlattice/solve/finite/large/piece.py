@@ -137,6 +137,12 @@ class ReducedPiece:
         """
         cell, inner = self.basis.cell, self.basis.cell.inner_size
         rows = self.whole.rows(cells + cell.offsets[inner:, None], cell.dofs[inner:, None])
+        for axis, ends in enumerate(self.whole.open):
+            # On an open face, as on a fixed one, what lies beyond takes up the force.
+            along = cells[:, axis] + cell.offsets[inner:, axis, None]
+            shared = np.isin(cell.dofs[inner:], cell.dofs[cell.offsets[:, axis] > 0])[:, None]
+            last = self.whole.cells[axis]
+            rows[shared & ((along == 0) & ends[0] | (along == last) & ends[1])] = -1
         which = np.unique(rows, return_inverse=True)[1].ravel()
         adding = sparse.csr_array((rows.ravel() >= 0, (which, np.arange(rows.size))), dtype=float)
         weights = (cell.weights[:, None] * self._factors("stiffness", cells)).ravel()
@@ -183,7 +189,7 @@ def sample_of(piece: Piece, cells: Sequence[int]) -> Piece:
 
     What a cell must be able to do depends on its neighbours, and not on the chain's length.
     """
-    if len(piece.cells) != 1 or piece.cells[0] <= LONGEST_JUDGED:
+    if len(piece.cells) != 1 or piece.cells[0] <= LONGEST_JUDGED or piece.open:
         return piece
     marks = np.r_[piece.irregular_spans(uniform_ranges=False).ravel()[:MOST_MARKS], cells].astype(
         int

@@ -4,18 +4,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mlattice.model.continued import continued
 from mlattice.model.lattice import Lattice
 from mlattice.model.piece import Piece
 from mlattice.numerics.arrays import Array
 from mlattice.solve.effective.large import clamped_basis
 from mlattice.solve.finite.drive import Drive, Point
-from mlattice.solve.finite.forced import deflection, free_row
+from mlattice.solve.finite.forced import free_row
 from mlattice.solve.finite.large.piece import ReducedPiece, all_slots, sample_of, seeded_for
 from mlattice.solve.finite.response import DB_PER_NEPER, Responder
 from mlattice.solve.synthesis.basis import Basis
 from mlattice.solve.synthesis.curves import fitted_to_curve
 from mlattice.solve.synthesis.residuals import Residuals
 from mlattice.solve.synthesis.substructure import Substructure
+
+JUDGED_BEYOND = 2
+"""Cells beyond an open side. Further out there are only Bloch waves that these have too."""
 
 
 @dataclass(frozen=True)
@@ -41,16 +45,20 @@ def fitted_piece(
     basis = seeded_for(piece, basis, span[1])
     sample = sample_of(piece, [*drive.source.cell, *drive.probe.cell])
     force = Drive(_in_sample(sample, drive.source), _in_sample(sample, drive.probe))
+    is_whole = sample is piece
+    if piece.open:
+        sample, force = _widened(piece, force)
     decibels: dict[bytes, float] = {}
 
     def judge(levels: Array, tolerances: Array, basis: Basis) -> tuple[Residuals, Array]:
         """Both motions at each frequency that is no undamped resonance."""
         reduced = ReducedPiece(sample, basis)
         there, slots = reduced.drive(force), all_slots(sample)
-        assembly = Responder(reduced.piece, there).assembly
+        responder = Responder(reduced.piece, there)
+        assembly = responder.assembly
         groups, allowed, probes = [], [], []
         for omega2, tolerance in zip(levels.tolist(), tolerances, strict=True):
-            shapes = [deflection(assembly, each, omega2) for each in (there, there.swapped)]
+            shapes = [responder.deflection(omega2, each) for each in (there, there.swapped)]
             if shapes[0] is not None and shapes[1] is not None:
                 tables = [assembly.by_cell(shape) for shape in shapes if shape is not None]
                 groups += [reduced.motions(slots, table, omega2, forced=True) for table in tables]
@@ -58,12 +66,30 @@ def fitted_piece(
                 probes.append(abs(shapes[0][free_row(assembly, there.probe)]))
         residuals = Residuals(basis, groups)
         decibels[levels.tobytes()] = _level_error(residuals, np.array(probes))
+        if responder.open is not None:
+            # A drive need not excite every wave that can arrive from outside.
+            waves = []
+            for omega2, tolerance in zip(levels.tolist(), tolerances, strict=True):
+                for shape in responder.open.scattered(omega2):
+                    waves.append(
+                        reduced.motions(slots, assembly.by_cell(shape), omega2, forced=True)
+                    )
+                    allowed.append(np.full(len(waves[-1].energies), tolerance))
+            residuals = Residuals(basis, groups + waves)
         return residuals, np.concatenate([np.zeros(0), *allowed])
 
     task = "fitting the reduced cell to the piece"
     basis, bound = fitted_to_curve(basis, judge, span, asked, np.r_[quiet, span], task)
-    level_error = max(decibels.values()) if sample is piece else None
+    level_error = max(decibels.values()) if is_whole else None
     return FittedPiece(ReducedPiece(piece, basis), bound, level_error)
+
+
+def _widened(piece: Piece, drive: Drive) -> tuple[Piece, Drive]:
+    """The same open piece with more of its cells counted, so that those beyond are judged too."""
+    wider = continued(piece, JUDGED_BEYOND)
+    source, probe = (Point(wider.cell(at.cell), at.dof) for at in (drive.source, drive.probe))
+    same = replace(wider.piece, sides=piece.sides, open=piece.open, margin=piece.margin)
+    return same, Drive(source, probe)
 
 
 def lone_basis(
