@@ -42,6 +42,8 @@ class Needs:
     most_dimensions: int = 3
     closed: bool = False
     """No open side, so that the piece has natural modes."""
+    outgoing_waves: bool = False
+    """No odd springs in a piece with open sides, so that a wave goes the way of its power."""
     regular: bool = True
     """No motion with neither mass nor stiffness, not even in a lone export such as a lumped
     beam."""

@@ -59,6 +59,11 @@ def unmet_need(design: Design, command: str, needs: Needs) -> InputError | None:
         cause += "continuum of modes"
         fix = 'give "fixed". A mode in a gap radiates nothing, so enough cells give the same one'
         return fault(open_key(design.piece, design.data["finite"]), cause, fix)
+    if needs.outgoing_waves and lattice.odd and design.piece.open:
+        cause = 'is "open", but odd springs feed the waves: neither its power nor its decay then '
+        cause += "tells whether a wave leaves or arrives"
+        fix = 'give "fixed" or "free", or follow the motion in time with `mlattice pulse`'
+        return fault(open_key(design.piece, design.data["finite"]), cause, fix)
     return piece_instability(design.piece) if needs.piece or needs.stable_piece else None
 
 

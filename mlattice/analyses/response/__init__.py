@@ -69,6 +69,6 @@ ANALYSIS = Analysis(
     "Harmonic response and transmissibility of a finite piece.",
     ResponseTable,
     _FLAGS,
-    Needs(piece=True),
+    Needs(piece=True, outgoing_waves=True),
     one_thread=True,
 )

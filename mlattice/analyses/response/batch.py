@@ -15,6 +15,7 @@ from mlattice.analyses.common.batch import (
     at_alone,
 )
 from mlattice.analyses.response.result import ResponseAt
+from mlattice.config.design import Design
 from mlattice.report.serial import Summary
 
 LEAST_WITH_PHASE = 1e-280
@@ -28,6 +29,8 @@ def _recorded(point: ResponseAt) -> Summary:
         "level_db": point.level_db,
         "reverse_level_db": point.reverse_level_db,
         "phase": math.atan2(point.im + 0.0, point.re) if moves else None,
+        "transmission": point.transmission,
+        "reflection": point.reflection,
     }
 
 
@@ -36,11 +39,18 @@ def _options(at: Sequence[float]) -> dict[str, Any]:
     return at_alone(at) | {"refine": False, "range": (max(at) / 2, max(at)) if max(at) else None}
 
 
+def _plots(design: Design) -> list[str]:
+    levels, piece = ["at_1_transmissibility", "least_transmissibility"], design.piece
+    two_ended = len(piece.open_axes) == 1 and len(piece.open_sides) == 2
+    return ["at_1_transmission", *levels] if two_ended else levels
+
+
 def _decibels(name: str) -> Column:
     return Column(name, "dB", attrgetter(f"{name}_db"))
 
 
 _PARTS = [Column("re", "per unit drive"), Column("im", "per unit drive")]
+_SHARES = [Column(name, "share") for name in ("transmission", "reflection")]
 _LEVELS = "level", "transmissibility", "reverse_level"
 
 HEADLINES = Headlines(
@@ -51,9 +61,14 @@ HEADLINES = Headlines(
     ],
     [
         Series("gaps", "gap", [*EDGES, _decibels("centre_transmissibility")]),
-        Series("at", "at", [ITS_FREQUENCY, *_PARTS, *map(_decibels, _LEVELS)]),
+        Series(
+            "at",
+            "at",
+            [ITS_FREQUENCY, *_PARTS, *map(_decibels, _LEVELS), *_SHARES],
+            [Column("margin_reflection", "share")],
+        ),
     ],
-    plots=lambda design: ["at_1_transmissibility", "least_transmissibility"],
+    plots=_plots,
 )
 
 REGRESSION = Regression(

@@ -126,7 +126,9 @@ class Scatterer:
         return float(np.linalg.norm(self.design.lattice.vectors[self.design.piece.open_axes[0]]))
 
     def _waves(self, found: "Scattering") -> list[IncomingWave]:
-        parts = zip(self.sides, found.q, found.speeds, found.transmitted, found.reflected, strict=True)
+        parts = zip(
+            self.sides, found.q, found.speeds, found.transmitted, found.reflected, strict=True
+        )
         return [
             IncomingWave(
                 side, n, float(q), float(speed * self._length), float(t.sum()), float(r.sum()), t, r
@@ -151,8 +153,17 @@ class Scatterer:
         step = 1 + int((np.nansum(self.totals[..., 0], axis=1) ** 2).sum() // MOST_ROWS)
         sampled = zip(unit.from_omega2(self.omega2).tolist(), self.curve, strict=True)
         rows = [
-            (at, self.sides[end], i + 1, found.q[end][i], length * found.speeds[end][i])
-            + (self.sides[to], j + 1, found.leaving_q[to][j], share)
+            (
+                at,
+                self.sides[end],
+                i + 1,
+                found.q[end][i],
+                length * found.speeds[end][i],
+                self.sides[to],
+                j + 1,
+                found.leaving_q[to][j],
+                share,
+            )
             for at, found in list(sampled)[::step]
             if found is not None
             for end in (0, 1)
@@ -169,7 +180,11 @@ class Scatterer:
         waves = [(p.frequency, w) for p in points for w in p.waves if w.side == side]
         counts = [sum(w.side == side for w in p.waves) for p in points]
         totals = [
-            (p.frequency, count, *(shown(x, 6) if count else "" for x in (p.transmission, p.reflection)))
+            (
+                p.frequency,
+                count,
+                *(shown(x, 6) if count else "" for x in (p.transmission, p.reflection)),
+            )
             for p, count in zip(points, counts, strict=True)
         ]
         title, shares = f"Power from the {side}", ("transmission", "reflection")

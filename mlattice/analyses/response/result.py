@@ -9,6 +9,7 @@ from mlattice.analyses.common.columns import cell_columns
 from mlattice.analyses.common.drive import DrivePlace, ProbePlace
 from mlattice.analyses.common.gaps import BandGap, gap_listing
 from mlattice.analyses.common.result import DesignResult, Place
+from mlattice.analyses.response.open_sides import AbsorbingMargin, IncomingWave, Scatterer
 from mlattice.model.lattice import Lattice
 from mlattice.numerics.arrays import Array
 from mlattice.report.console import Listing, brief_error, facts, shown
@@ -52,6 +53,14 @@ class ResponseAt:
     transmissibility_db: float
     input_power: float | None = optional()
     dissipated_power: float | None = optional()
+    radiated_power: float | None = optional()
+    """Through the open sides."""
+    transmission: float | None = optional()
+    reflection: float | None = optional()
+    """With two open ends: shares of the power from the left, if every wave brings as much. NaN if
+    no wave arrives."""
+    waves: list[IncomingWave] | None = optional()
+    margin_reflection: float | None = optional()
     note: str | None = optional()
     reverse_re: float | None = optional()
     reverse_im: float | None = optional()
@@ -82,7 +91,10 @@ class Response(DesignResult):
     """Of a piece of reduced cells: the relative shift in frequency that its residuals amount to."""
     level_error_db: float | None
     """The most that they can change the probe's level by, at the frequencies that were checked."""
+    open_sides: list[str] | None = optional()
+    margin: AbsorbingMargin | None = optional()
     at: list[ResponseAt]
+    scatterer: Scatterer | None = unlisted()
     curve: ResponseCurve = unlisted()
     reverse: ResponseCurve | None = unlisted()
     responder: Responder = unlisted()
@@ -119,6 +131,7 @@ class Response(DesignResult):
             facts(
                 ("Drive", f"unit {self.drive.kind} on {self.drive}"),
                 ("Probe", str(self.probe)),
+                ("Open sides", self.open_sides and ", ".join(self.open_sides)),
                 ("Frequencies", self.points),
                 ("Least transmissibility (dB)", rounded(self.least_transmissibility_db)),
                 ("Greatest transmissibility (dB)", rounded(self.greatest_transmissibility_db)),
@@ -141,10 +154,13 @@ class Response(DesignResult):
             ]
             for p in self.at
         ]
-        return [*listings, Listing("The probe's displacement", headers, rows)] if rows else listings
+        listings += [Listing("The probe's displacement", headers, rows)] if rows else []
+        listings += self.scatterer.listings(self.at) if self.scatterer else []
+        return listings + ([self.margin.listing(unit.symbol)] if self.margin else [])
 
     def tabulate(self) -> dict[str, Columns]:
         tables = {"response": self._curve_columns()}
+        tables |= self.scatterer.tables() if self.scatterer else {}
         return tables | {"response-shapes": self._shape_columns()} if self.shapes else tables
 
     def _curve_columns(self) -> Columns:
@@ -174,7 +190,14 @@ class Response(DesignResult):
             columns[f"{dof.name}_im (per unit drive)"] = column.imag
         return columns
 
+    def figure_names(self) -> list[str]:
+        return ["response", "response-scattering"] if self.scatterer else ["response"]
+
     def draw(self, figure: "Figure", name: str) -> None:
         from mlattice.analyses.response.figure import draw_response
+        from mlattice.analyses.response.scattering_figure import draw_scattering
 
-        draw_response(figure, self)
+        if self.scatterer and name == "response-scattering":
+            draw_scattering(figure, self, self.scatterer)
+        else:
+            draw_response(figure, self)

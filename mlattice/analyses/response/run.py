@@ -14,6 +14,7 @@ from mlattice.analyses.common.notes import gap_notes, undamped_note
 from mlattice.analyses.common.result import place
 from mlattice.analyses.common.running import analysing
 from mlattice.analyses.response import ANALYSIS, ResponseTable
+from mlattice.analyses.response.open_sides import AbsorbingMargin, Scatterer, open_notes
 from mlattice.analyses.response.result import (
     GapWithLevel,
     Response,
@@ -21,11 +22,10 @@ from mlattice.analyses.response.result import (
 )
 from mlattice.analyses.response.setup import Setup, set_up
 from mlattice.config.design import Design
-from mlattice.model.lattice import Lattice
+from mlattice.model.piece import Piece
 from mlattice.numerics.arrays import Array
 from mlattice.solve.bloch.gaps import Gaps
 from mlattice.solve.finite.drive import Drive
-from mlattice.solve.finite.forced import deflection, powers
 from mlattice.solve.finite.resonances import resolved_curve, resonances
 from mlattice.solve.finite.response import Responder, ResponseCurve, is_reciprocal
 from mlattice.units import Unit
@@ -85,9 +85,14 @@ def response(
         comparison = _comparison(measured, responder, unit)
         curve, resolved = _curve(table, unit, setup)
         levels = curve.transmissibility[np.isfinite(curve.transmissibility)].tolist()
-        notes = _curve_notes(lattice, gaps, unit, resolved) + (
+        notes = _curve_notes(piece, gaps, unit, resolved) + (
             comparison.notes() if comparison else []
         )
+        asked = ascending(table.at)
+        scatterer, margin, more = _open_parts(design, responder, asked, curve.omega2)
+        notes += more
+        if piece.open and levels and np.isneginf(curve.level).any():
+            notes.append("Deep in a gap the probe moves by under 1e-308, and has no level.")
         if not levels:
             notes.append("The probe does not move at all: nothing joins it to the drive.")
         if table.at and not responder.has_shapes:
@@ -108,7 +113,10 @@ def response(
             error_bound=setup.error_bound,
             level_error_db=setup.level_error,
             drawn=setup.drawn,
-            at=list(_points(setup, backwards, ascending(table.at), unit)),
+            open_sides=piece.open_sides or None,
+            margin=margin,
+            at=list(_points(setup, backwards, asked, unit, scatterer, margin)),
+            scatterer=scatterer,
             curve=curve,
             reverse=backwards(curve.omega2) if backwards else None,
             responder=responder,
@@ -132,13 +140,37 @@ def _curve(table: ResponseTable, unit: Unit, setup: Setup) -> tuple[ResponseCurv
     return curve, resolved and listed
 
 
-def _curve_notes(lattice: Lattice, gaps: Gaps | None, unit: Unit, resolved: bool) -> list[str]:
-    notes = []
+def _open_parts(
+    design: Design, responder: Responder, asked: Array, omega2: Array
+) -> tuple[Scatterer | None, AbsorbingMargin | None, list[str]]:
+    """What two open ends give, or else a margin, and the notes on any open side."""
+    if responder.open is None:
+        return None, None, []
+    from mlattice.solve.open.ends import OpenEnds  # few pieces are open
+    from mlattice.solve.open.margin import Margin
+
+    beyond, scatterer, margin = responder.open, None, None
+    if isinstance(beyond, OpenEnds) and beyond.two_ended:
+        scatterer = Scatterer(beyond, design, omega2)
+    if isinstance(beyond, Margin):
+        span = design.frequency_unit.from_omega2(omega2)
+        margin = AbsorbingMargin.of(beyond, design, asked, span)
+    notes = open_notes(design, two_ended=bool(scatterer)) + (margin.notes() if margin else [])
+    return scatterer, margin, notes
+
+
+def _curve_notes(piece: Piece, gaps: Gaps | None, unit: Unit, resolved: bool) -> list[str]:
+    lattice, notes = piece.lattice, []
     if not resolved:
         notes.append(
             "There are more resonances than the grid can resolve. Narrow the range to see them all."
         )
-    if not lattice.damped:
+    if not lattice.damped and piece.open:
+        notes.append(
+            "There is no damping, so a peak at a band edge or a bound mode is infinite: its height "
+            "is only the grid's."
+        )
+    elif not lattice.damped:
         notes.append(
             "There is no damping, so resonances are infinite: a peak's height is only the grid's."
         )
@@ -158,7 +190,12 @@ def _gaps(responder: Responder, gaps: Gaps, unit: Unit) -> list[GapWithLevel]:
 
 
 def _points(
-    setup: Setup, backwards: Responder | None, asked: Array, unit: Unit
+    setup: Setup,
+    backwards: Responder | None,
+    asked: Array,
+    unit: Unit,
+    scatterer: Scatterer | None,
+    margin: AbsorbingMargin | None,
 ) -> Iterator[ResponseAt]:
     """The exact response at each frequency, with the deflected shape and the power."""
     responder, omega2 = setup.responder, unit.to_omega2(asked)
@@ -168,14 +205,16 @@ def _points(
     )
     for row, (frequency, level) in enumerate(zip(asked.tolist(), omega2.tolist(), strict=True)):
         value, more = complex(curve.displacement[row]), dict[str, Any]()
-        motion = (
-            deflection(responder.assembly, responder.drive, level) if responder.has_shapes else None
-        )
-        if motion is not None:
-            put_in, lost = powers(responder.assembly, responder.drive, level, motion)
-            more |= {"input_power": put_in, "dissipated_power": lost}
+        if responder.has_shapes and (found := responder.balance(level)):
+            motion, powers = found
+            more |= zip(("input_power", "dissipated_power", "radiated_power"), powers, strict=False)
             more["amplitudes"] = setup.amplitudes(motion)
-        if np.isnan(value):
+        more |= scatterer.fields(level) if scatterer else {}
+        more |= {"margin_reflection": margin.at[row].reflection} if margin else {}
+        if np.isnan(value) and responder.open:
+            unbounded = "The response has no finite value here, as on a band edge or a bound mode."
+            more["note"] = f"{more.get('note', '')} {unbounded}".lstrip()
+        elif np.isnan(value):
             more["note"] = "This is an undamped natural frequency, so the response is infinite."
         if back is not None:
             reverse = complex(back.displacement[row])

@@ -17,6 +17,9 @@ NEPERS = {"decays": 1.0, "damping_ratios": 1.0} | dict.fromkeys(
 )
 """Quantities that are logarithms of an amplitude, and their size in nepers."""
 
+SHARES = frozenset({"transmission", "reflection"})
+"""Of a wave's power, and so compared against 1: a perfect lattice reflects round-off."""
+
 MATRICES = {"static_mass": "static_mass", "mass": "mass", "mass_imag": "mass"} | dict.fromkeys(
     ("stiffness", "stiffness_imag"), "stiffness"
 )
@@ -99,6 +102,8 @@ class _Comparison:
         if name in NEPERS:
             old, new = old * NEPERS[name], new * NEPERS[name]
             return abs(new - old) / max(1.0, abs(old)), self.tolerances.waves
+        if name in SHARES:
+            return abs(new - old), self.tolerances.waves
         size = max(abs(old), abs(new))
         # A rigid mode may come out as round-off in place of zero.
         zero = 0 in (old, new) and self.unit.omega2(size) <= ROUND_OFF * self.unit.omega2(self.top)

@@ -22,8 +22,8 @@ MOST_FACE_DOFS = 1000
 """With so many across a cut, the waves at one frequency take about a minute."""
 
 FURTHER, SAME_LIMIT = 16, 0.1
-"""On a band edge the response is solved again so many times further from it. If it changes by
-more than this share, it has no limit there, but grows as a root of the distance."""
+"""On a band edge the response is solved again so many times further from it, and extrapolated in
+the root of the distance. If it changes by more than this share, it has no limit there."""
 
 
 @dataclass(frozen=True)
@@ -97,21 +97,23 @@ class OpenEnds(OpenPiece):
         """A fit to measured times: a Schur form for each lead, and one factorisation."""
         solves = 1 + self.assembly.piece.lattice.damped
         sizes = [(len(lead.face), lead.size) for lead in set(self._strip.leads) if lead]
-        leads = sum(1000 + 100 * face + face**3 / 10 + size * face / 5 for face, size in sizes)
-        return 500 + solves * leads + self.bytes / 4000
+        leads = sum(1200 + 150 * face + face**3 / 10 + size * face / 2 for face, size in sizes)
+        return 800 + solves * leads + self.bytes / 4000
 
     def steady(self, drive: Drive, omega2: float, *, power: bool = False) -> Steady | None:
         """On a band edge it is the limit from inside the band, if there is one."""
         waves = self._strip.waves(omega2)
-        found = waves and self._steady(drive, waves, power=power)
+        found = self._steady(drive, waves, power=power) if waves else None
         if waves is None or found is None or waves.omega2 == omega2:
             return found
         further = self._strip.waves_at(omega2 + FURTHER * (waves.omega2 - omega2))
-        other = further and self._steady(drive, further, power=False)
+        other = self._steady(drive, further, power=power) if further else None
         if other is None:
             return None
-        change = np.abs(other.motion - found.motion).max()
-        return found if change < SAME_LIMIT * np.abs(found.motion).max() else None
+        if np.abs(other.motion - found.motion).max() > SAME_LIMIT * np.abs(found.motion).max():
+            return None
+        pairs = zip(vars(found).values(), vars(other).values(), strict=True)
+        return Steady(*(near + (near - far) / (FURTHER**0.5 - 1) for near, far in pairs))
 
     def _steady(self, drive: Drive, waves: EndWaves, *, power: bool) -> Steady | None:
         """At the frequency of these waves."""
@@ -155,7 +157,7 @@ class OpenEnds(OpenPiece):
             tuple(each.q for each in leaving),
             (from_left[:, back:], from_right[:, :back]),
             (from_left[:, :back], from_right[:, back:]),
-            waves.omega2 != omega2,
+            bool(waves.omega2 != omega2),
         )
 
     def _regained(self, ends: tuple[Waves, ...]) -> Array:

@@ -20,7 +20,7 @@ from mlattice.numerics.arrays import Array, Sparse, adjoint, clusters, equilibra
 from mlattice.numerics.factor import pivoted_solver
 from mlattice.numerics.matrices import Matrix, stored
 from mlattice.numerics.schur import SchurPencil
-from mlattice.numerics.tolerances import SPLIT_ROOT, TINY
+from mlattice.numerics.tolerances import EPS, SPLIT_ROOT, TINY
 
 NO_DECAY, CLEAR_DECAY = 10 * SPLIT_ROOT, 1e-2
 """Nepers in a period. Less than the first may be round-off at a band edge, and more than the second
@@ -35,6 +35,10 @@ SAME_WAVE = 1e-8
 NO_WAVE = 1e-5
 """A combination of the waves with one λ that is off z′ = λz by this share is none: two waves have
 merged at a band edge."""
+
+FLUX_NOISE = 1e3 * EPS
+"""A wave whose unit state carries so little is as good as still. At 1e4 times this, as on a nearly
+flat band, round-off leaves its shares of the power right to about 1e-7."""
 
 
 class Unresolved(ArithmeticError):
@@ -253,7 +257,7 @@ def _without_cross_power(states: Array, right: Array) -> tuple[Array, float]:
     if (own <= 0).any():
         raise Unresolved
     doubt = (np.abs(gram) / np.sqrt(np.outer(own, own)))[right][:, ~right].max(initial=0)
-    states = states.copy()
+    states, doubt = states.copy(), max(doubt, FLUX_NOISE / own.min(initial=1.0))
     for n in range(len(own) - 1):
         cross = _flux(states[:, n, None], states[:, n:])[0]
         if cross[0].real * signs[n] <= 0:

@@ -30,10 +30,11 @@ edges, and the least that is. Too high a speed does little harm: it shortens the
 root."""
 
 LINE_SAMPLES, LINES = 12, 6
-"""Wavenumbers along a side at which the reflection starts to be sampled; in 3D, on so many lines."""
+"""Wavenumbers along a side at which the reflection is first sampled; in 3D, on so many lines."""
 
-FINEST_STEP, MOST_HALVINGS = 1 / 300, 20
-"""Where a wave grazes the side, steps are halved down to this share of the range that has waves."""
+STEP_ERROR, FINEST_STEP, MOST_HALVINGS = 0.2, 1 / 1000, 24
+"""A step is halved if a wave starts in it, grazing the side, or if it leaves the first share of the
+integral unsure. None gets finer than the second share of the range that has waves."""
 
 
 def margin_depth(piece: Piece) -> int:
@@ -119,7 +120,8 @@ class Margin(OpenPiece):
             rate = self._rate(axis, omega2)
             ways = [way for way, on in zip((-1, 1), self._piece.open[axis], strict=True) if on]
             for way in ways[-1:] if lattice.reciprocal else ways:
-                back, arriving = sum(self._along(axis, way, line, rate, omega2) for line in lines)
+                powers = [self._along(axis, way, line, rate, omega2) for line in lines]
+                back, arriving = np.sum(powers, axis=0)
                 shares += [back / arriving] if arriving else []
         return float(max(shares, default=np.nan))
 
@@ -137,7 +139,9 @@ class Margin(OpenPiece):
             q = np.array(sorted(found))
             powers = np.array([found[at] for at in q.tolist()])
             totals = np.diff(q) @ (powers[1:] + powers[:-1]) / 2
-            coarse = (np.diff(powers[:, 1]) != 0) & (np.diff(q) > FINEST_STEP * totals[1])
+            unsure = np.abs(np.diff(powers, axis=0)) * np.diff(q)[:, None]
+            coarse = (unsure > STEP_ERROR * totals).any(axis=1) | (np.diff(powers[:, 1]) != 0)
+            coarse &= np.diff(q) > FINEST_STEP * totals[1]
             if not len(wanted := ((q[1:] + q[:-1]) / 2)[coarse]):
                 break
         return np.asarray(totals)

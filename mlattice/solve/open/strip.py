@@ -27,6 +27,9 @@ NUDGES = (1e-11, 1e-9, 1e-7)
 FROM_REST = (1e-14, 1e-12, 1e-10, 1e-8)
 """The same from ω = 0, as shares of a typical K_ii/M_ii."""
 
+KEPT_ENTRIES = 2_000_000
+"""Of the waves' states, 32 MB: they are kept, since the scattering needs those of the curve."""
+
 
 @dataclass(frozen=True)
 class EndWaves:
@@ -59,7 +62,7 @@ class Strip:
     def __init__(
         self, matrices: Mapping[Kind, Sparse], start: int, stop: int, leads: tuple[Lead | None, ...]
     ) -> None:
-        self.leads = leads
+        self.leads, self._known = leads, dict[float, EndWaves | None]()
         left, right = (np.zeros(0, dtype=int) if lead is None else lead.face for lead in leads)
         rows, self.first = np.r_[start:stop, stop + right], len(left)
         self.own = slice(self.first, self.first + stop - start)
@@ -78,6 +81,15 @@ class Strip:
 
     def waves(self, omega2: float) -> EndWaves | None:
         """At ω² or, on a band edge, just inside the band. None if round-off hides them."""
+        if omega2 in self._known:
+            return self._known[omega2]
+        found = self._resolved(omega2)
+        if len(self._known) * (2 * max(map(len, self._faces))) ** 2 < KEPT_ENTRIES:
+            self._known[omega2] = found
+        return found
+
+    def _resolved(self, omega2: float) -> EndWaves | None:
+        """Nudge the frequency until the waves are sure, to the side where more of them travel."""
         exact = self.waves_at(omega2)
         if exact is not None and exact.doubt < SURE:
             return exact
@@ -94,7 +106,7 @@ class Strip:
         """At exactly this ω², if they can be told apart. A lead on both ends is solved once."""
         with suppress(Unresolved):
             found = {lead: lead.waves(omega2) for lead in set(self.leads) if lead}
-            return EndWaves(omega2, tuple(lead and found[lead] for lead in self.leads))
+            return EndWaves(omega2, tuple(found[lead] if lead else None for lead in self.leads))
         return None
 
     @property
