@@ -120,13 +120,14 @@ def test_no_power_is_lost_and_a_perfect_lattice_reflects_none(name):
     perfect = opened(name, cells, **finite)
     flawed = opened(name, cells, [{"cell": [1] * len(cells), "mass": 1.7}], **finite)
     edges, seen = band_edges(perfect, cells, finite), 0
+    error = 2e-4 if name == "kagome" else 1e-6  # its ribbon has an edge that goes as q⁴
     clean, scattering = OpenEnds(perfect.piece), OpenEnds(flawed.piece)
     for omega2 in np.r_[edges, edges * (1 + 1e-9), edges * (1 - 1e-6), edges / 3].tolist():
         found = scattering.scattering(omega2)
-        assert_allclose(sums(found), 1, atol=1e-6)
-        assert_allclose(found.transmitted[0].sum(), found.transmitted[1].sum(), atol=1e-6)
+        assert_allclose(sums(found), 1, atol=error)
+        assert_allclose(found.transmitted[0].sum(), found.transmitted[1].sum(), atol=error)
         passed = clean.scattering(omega2).transmitted[0]
-        assert_allclose(passed, np.eye(len(passed)), atol=1e-6)
+        assert_allclose(passed, np.eye(len(passed)), atol=error)
         seen += len(passed)
     assert seen > len(edges)
 
@@ -272,6 +273,21 @@ def test_the_tables_hold_every_pair_of_waves():
 )
 def test_what_an_open_side_rules_out_is_refused(config, analysis, words):
     assert words in refusal(config, analysis)
+
+
+@pytest.mark.parametrize("name", ["beam-period", "rainbow-trap"])
+def test_at_rest_an_endless_lattice_has_no_finite_response(name):
+    point = at(opened(name, 3), 0.0, 1.0)[0]
+    assert np.isnan(point.re)
+    assert np.abs([wave.group_velocity for wave in point.waves]).max(initial=0) < 1e4
+
+
+def test_a_wide_ribbon_has_a_wave_for_each_mode_across_it():
+    ends = OpenEnds(design(SQUARE | {"finite": {"cells": [2, 55], **OPEN}}).piece)
+    across = 4 * np.sin(np.arange(1, 56) * np.pi / 112) ** 2
+    found = ends.scattering(1.1)
+    assert_allclose(2 - 2 * np.cos(2 * np.pi * found.q[0]), 1.1 - across[across < 1.1])
+    assert found.totals(0) == pytest.approx((1, 0))
 
 
 def test_odd_springs_are_refused():

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 MOST_ROWS, MOST_LISTED = 500_000, 40
 """Of the table of every pair of waves, which is thinned to fit; and of the console's list."""
 
+SHARE_DECIMALS = 18
+
 ECHO_SHARES = (1 / 6, 1 / 2, 5 / 6)
 """Of the range: where the margin's reflection is computed, if no frequency is asked for."""
 
@@ -183,7 +185,7 @@ class Scatterer:
             (
                 p.frequency,
                 count,
-                *(shown(x, 6) if count else "" for x in (p.transmission, p.reflection)),
+                *(_share(x) if count else "" for x in (p.transmission, p.reflection)),
             )
             for p, count in zip(points, counts, strict=True)
         ]
@@ -191,11 +193,16 @@ class Scatterer:
         listings = [Listing(title, (frequency, "waves", *shares), totals)] if totals else []
         if max(counts, default=0) > 1 and len(waves) <= MOST_LISTED:
             rows = [
-                (at, w.wave, *(shown(x, 6) for x in (w.q, w.transmission, w.reflection)))
+                (at, w.wave, shown(w.q, 6), _share(w.transmission), _share(w.reflection))
                 for at, w in waves
             ]
             listings.append(Listing(f"{title}, by wave", (frequency, "wave", "q", *shares), rows))
         return listings
+
+
+def _share(share: float) -> str:
+    """Round-off, as in the reflection of a perfect lattice, reads as 0."""
+    return shown(round(share, SHARE_DECIMALS), 6)
 
 
 def open_notes(design: Design, *, two_ended: bool) -> list[str]:

@@ -121,6 +121,8 @@ class Lead:
         """With damping, those travel that come nearest to the ones that do so without it."""
         try:
             period = self._period(self._lossless, omega2)
+            if not omega2 and (np.abs(period.pencil.logs.real) < CLEAR_DECAY).any():
+                raise Unresolved  # at rest, whatever does not decay is on a band edge
             travels = _on_unit_circle(period.pencil.logs)
             found, logs = self._sorted(period, travels, omega2, lossless=True)
             if len(self._lossless) == len(self._terms):

@@ -80,9 +80,11 @@ class Margin(OpenPiece):
     def _carries_waves_from_rest(self) -> bool:
         """Whether a band starts at ω = 0, so that a static load is felt at any distance."""
         try:
-            return any(len(leads[0].waves(0.0).rightward.q) for leads in self._leads.values())
+            for leads in self._leads.values():
+                leads[0].waves(0.0)
         except Unresolved:
             return True
+        return False
 
     @cached_property
     def _leads(self) -> dict[int, list[Lead]]:

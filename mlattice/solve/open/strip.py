@@ -27,6 +27,9 @@ NUDGES = (1e-11, 1e-9, 1e-7)
 FROM_REST = (1e-14, 1e-12, 1e-10, 1e-8)
 """The same from ω = 0, as shares of a typical K_ii/M_ii."""
 
+UNBALANCED = 1e-3
+"""Lossless shares that miss 1 by more than this are round-off, and are not given."""
+
 KEPT_ENTRIES = 2_000_000
 """Of the waves' states, 32 MB: they are kept, since the scattering needs those of the curve."""
 
@@ -163,7 +166,9 @@ class Strip:
             if (waves := self.waves(omega2 * (1 + nudge))) is None:
                 break
             with suppress(np.linalg.LinAlgError):
-                return waves, self._shares(waves)
+                shares = self._shares(waves)
+                lost = 0 if dissipative(self._values) else np.abs(shares.sum(axis=0) - 1)
+                return (waves, shares) if np.all(lost < UNBALANCED) else None
         return None
 
     def _shares(self, waves: EndWaves) -> Array:
