@@ -277,7 +277,7 @@ def test_what_an_open_side_rules_out_is_refused(config, analysis, words):
 
 @pytest.mark.parametrize("name", ["beam-period", "rainbow-trap"])
 def test_at_rest_an_endless_lattice_has_no_finite_response(name):
-    point = at(opened(name, 3), 0.0, 1.0)[0]
+    point = at(opened(name, 3).set({"response": {}}), 0.0, 1.0)[0]
     assert np.isnan(point.re)
     assert np.abs([wave.group_velocity for wave in point.waves]).max(initial=0) < 1e4
 
