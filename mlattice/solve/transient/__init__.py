@@ -1,0 +1,1 @@
+"""The motion of a finite piece in time, from rest."""

@@ -1,0 +1,76 @@
+"""One step in time, as both integrators give it, and the quadrature that they share."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from mlattice.numerics.arrays import Array
+from mlattice.solve.transient.signals import Signal
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """The motion from `start` to `stop`, as a sum of fixed vectors with weights that vary.
+
+    u(t) = weights(t) @ displacements, and u̇(t) likewise. The arrays, of shape (terms, DOFs), are
+    overwritten by the next step.
+    """
+
+    start: float
+    stop: float
+    displacements: Array
+    velocities: Array
+    weights: Callable[[Array], Array]
+    """From times to rows of weights."""
+    force: Callable[[Array, Array], Array] | None
+    """From times and their weights to the drive's force. None once it does no more work."""
+    edges: Array
+    """Times from `start` to `stop`, between which Gauss's rule integrates a power."""
+
+
+class Integrator(Protocol):
+    """A method, with its step chosen for one system, signal and duration."""
+
+    @property
+    def name(self) -> str:
+        """As a result states it."""
+
+    @property
+    def count(self) -> int:
+        """About how many steps it takes."""
+
+    @property
+    def cost(self) -> float:
+        """About the microseconds that they take, by a fit to measured times."""
+
+    @property
+    def bytes(self) -> float:
+        """About the memory that it needs, however many the steps are."""
+
+    def finer(self) -> "Integrator":
+        """The same method with a shorter step, whose error is several times smaller."""
+
+    def steps(self) -> Iterator[Step]:
+        """From rest to the end of the duration."""
+
+
+class Gauss:
+    """The Gauss–Legendre rule of so many points."""
+
+    def __init__(self, points: int) -> None:
+        nodes, weights = np.polynomial.legendre.leggauss(points)
+        self._nodes, self._weights = (nodes + 1) / 2, weights / 2
+
+    def on(self, edges: Array) -> tuple[Array, Array]:
+        """The nodes and weights between each two edges, shape (panels, points)."""
+        widths = np.diff(edges)[:, None]
+        return edges[:-1, None] + widths * self._nodes, widths * self._weights
+
+
+def panel_edges(signal: Signal, start: float, stop: float, widest: float) -> Array:
+    """Times from `start` to `stop` that take in the signal's knots, and are close enough."""
+    even = np.linspace(start, stop, math.ceil((stop - start) / widest) + 1)
+    return np.union1d(even, signal.knots_in(start, stop))
