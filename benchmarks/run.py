@@ -10,12 +10,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+import chern
 import coated
 import frequencies
 import gap_modes
 import large_cells
 import natural_modes
 import numerics
+import pulses
 import reading
 import ribbons
 import start_up
@@ -55,7 +57,9 @@ ROWS = [
         for centred in (True, False)
     ),
     Row("meff", frequencies.effective_mass, 30, agreement=1e-7, long=True),
+    Row("chern", chern.against_pythtb, 1.5),
     Row("response", frequencies.response, 10, agreement=1e-7),
+    Row("pulse", pulses.against_solve_ivp, 3, agreement=1e-4),
     Row("reading", reading.against_mmread, 1 / 3, agreement=0),
     Row("start-up", start_up.start_up, 1 / 2.5),
     Row("sweep", sweep_speed.measure, 50, long=True),

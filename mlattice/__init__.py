@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from mlattice.analyses.meff.run import meff as meff
     from mlattice.analyses.modes.run import modes as modes
     from mlattice.analyses.moduli.run import moduli as moduli
+    from mlattice.analyses.pulse.run import pulse as pulse
     from mlattice.analyses.response.run import response as response
     from mlattice.analyses.show.run import show as show
     from mlattice.analyses.topology.run import topology as topology

@@ -15,6 +15,7 @@ NAMES = (
     "modes",
     "attenuation",
     "response",
+    "pulse",
     "topology",
 )
 """Each is a folder beside this file."""

@@ -73,3 +73,59 @@ def test_interface_modes_appear_just_where_the_phases_differ(other, differing):
 def test_symmetric_finite_element_period_is_quantised(masses, expected):
     rod = matrices([[1, -1, 0], [-1, 2, -1], [0, -1, 1]], masses, left=[1], right=[3])
     assert phases(design(rod)) == [(expected, True)]
+
+
+def spinning_chain(inside, between, spins, masses=(1.0, 1.0), ground=0.0):
+    """Two nodes a period, whose springs are matrices over x and y."""
+    nodes = [
+        {"name": name, "at": [at, 0.0], "mass": mass, "spin": spin}
+        for name, at, mass, spin in zip("ab", (0.0, 0.5), masses, spins, strict=True)
+    ]
+    springs = [
+        {"from": "a", "to": "b", "matrix": inside},
+        {"from": "b", "to": "a", "offset": [1], "matrix": between},
+        *({"from": name, "to": "ground", "k": ground} for name in "ab" if ground),
+    ]
+    return {"cell": {"type": "network", "vectors": [[1.0, 0.0]], "node": nodes, "spring": springs}}
+
+
+def first_order_phase(inside, between, spins, masses=(1.0, 1.0), ground=0.0, *, bands):
+    """A Wilson loop of the states (x, p) of Hamilton's equations, in their symplectic norm."""
+    turn, unit = np.array([[0.0, 1.0], [-1.0, 0.0]]), np.eye(4)
+    half, inverse = (
+        np.kron(np.diag(spins), turn) / 2,
+        np.kron(np.diag(1 / np.array(masses)), unit[:2, :2]),
+    )
+    own, states = np.add(inside, between) + ground * np.eye(2), []
+    symplectic = np.kron(turn, unit)
+    for q in (np.arange(400) + 0.5) / 400:
+        across = -(inside + np.exp(-2j * np.pi * q) * np.array(between))
+        stiffness = np.block([[own, across], [across.conj().T, own]])
+        # p = M ẋ + G x/2, so ẋ = M⁻¹(p − G x/2) and ṗ = −K x − G ẋ/2.
+        velocity = inverse @ np.hstack([-half, unit])
+        rates, vectors = np.linalg.eig(
+            np.vstack([velocity, -half @ velocity - np.hstack([stiffness, 0 * unit])])
+        )
+        states.append(vectors[:, np.argsort(-rates.imag)[4 : 4 + bands]])
+    pairs = zip(states, np.roll(states, -1, axis=0), strict=True)
+    return -sum(np.angle(np.linalg.det(a.conj().T @ (1j * symplectic) @ b)) for a, b in pairs)
+
+
+SOFT, STIFF, ASKEW = [[1.0, 0.0], [0.0, 0.5]], [[3.0, 0.0], [0.0, 2.0]], [[3.0, 0.6], [0.6, 2.0]]
+
+
+@pytest.mark.parametrize(
+    ("chain", "quantised"),
+    [
+        ((SOFT, STIFF, (0.7, 0.7)), True),
+        ((SOFT, ASKEW, (0.7, 0.7), (1.0, 1.0), 0.5), True),
+        ((SOFT, ASKEW, (0.9, -0.4), (1.0, 1.6), 0.5), False),
+        ((SOFT, ASKEW, (1.5, 0.8), (1.0, 1.6)), False),
+    ],
+)
+def test_phases_with_gyroscopes_are_those_of_hamiltons_equations(chain, quantised):
+    gaps = [gap for gap in mlattice.topology(design(spinning_chain(*chain))).gaps if gap.bands]
+    assert gaps and [gap.quantised for gap in gaps] == [quantised] * len(gaps)
+    for gap in gaps:
+        expected = first_order_phase(*chain, bands=gap.bands)
+        assert_allclose(np.exp(1j * gap.zak_phase), np.exp(1j * expected), atol=2e-4)

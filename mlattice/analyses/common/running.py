@@ -8,6 +8,7 @@ import numpy as np
 
 from mlattice.analyses.common.analysis import Needs
 from mlattice.config.design import Design
+from mlattice.config.piece import open_key
 from mlattice.config.problems import Key, fault
 from mlattice.config.solvable import require_solvable
 from mlattice.config.stable import piece_instability
@@ -44,15 +45,20 @@ def unmet_need(design: Design, command: str, needs: Needs) -> InputError | None:
             "frequencies real and modes countable",
             "remove odd = true, or use meff, bands, modes, attenuation or response",
         )
-    if needs.one_dimension and lattice.dimensions != 1:
-        cause = f"is {lattice.dimensions}D, and `{command}` is defined here for 1D lattices"
-        return fault(("cell",), cause, "give a lattice with one vector")
+    if lattice.dimensions > needs.most_dimensions:
+        cause = f"is {lattice.dimensions}D, and `{command}` has the invariants of 1D and 2D only"
+        return fault(("cell",), cause, "give a lattice with one or two vectors")
     if (needs.piece or needs.stable_piece) and design.compiled.ribbon:
         fix = 'give a number in place of "infinite"; `mlattice bands` takes a ribbon'
         return fault(("finite", "cells"), f"is a ribbon, and `{command}` needs a finite piece", fix)
     if needs.piece and lattice.dimensions and design.compiled.piece is None:
         cause = f"is missing, and `{command}` needs a finite piece"
         return fault(("finite",), cause, "add [finite] with cells = ...")
+    if needs.closed and design.piece.open:
+        cause = f'is "open", and `{command}` needs a piece that ends: an endless one has a '
+        cause += "continuum of modes"
+        fix = 'give "fixed". A mode in a gap radiates nothing, so enough cells give the same one'
+        return fault(open_key(design.piece, design.data["finite"]), cause, fix)
     return piece_instability(design.piece) if needs.piece or needs.stable_piece else None
 
 

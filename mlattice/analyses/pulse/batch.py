@@ -25,7 +25,8 @@ def _quantities(result: Pulse) -> Summary:
     return {
         "peak_displacement": peak,
         "peak_energy": float(result.energies["stored"].max()),
-        "at": [{"time": p.time, "displacement": p.displacement} for p in clear[:MOST_ITEMS]] or None,
+        "at": [{"time": p.time, "displacement": p.displacement} for p in clear[:MOST_ITEMS]]
+        or None,
     }
 
 

@@ -78,6 +78,7 @@ def _plot_map(axes: Axes, result: Pulse) -> None:
     arrival = result.arrival
     if arrival and arrival.predicted_time and None not in result.design.piece.sides:
         times = arrival.departure, arrival.predicted_time
+        axes.plot(times, line.ends, color="white", linewidth=1.8)
         axes.plot(times, line.ends, "--", color=INK, linewidth=0.9, label="by the group velocity")
 
 
@@ -99,7 +100,7 @@ def _plot_energy(axes: Axes, result: Pulse) -> None:
     curves, times = result.energies, result.history.schedule.energy
     for name, look in _CURVES.items():
         if name in curves and curves[name].any():
-            axes.plot(times, curves[name], **({"linewidth": 1.0} | look))
+            axes.plot(times, curves[name], **look)
     axes.set_ylabel("Energy")
     work, stored = np.abs(curves["work"]).max(), curves["stored"].max()
     if 0 < 100 * work < stored:

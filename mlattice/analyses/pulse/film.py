@@ -47,7 +47,14 @@ def film(result: Pulse) -> bytes:
         axes.set_title(" ")  # leaves room for the clock
 
         def clock(axes: Axes, frame: int) -> None:
-            axes.text(1, 1.01, f"t = {times[frame]:.4g} s", transform=axes.transAxes, ha="right", va="bottom")
+            axes.text(
+                1,
+                1.01,
+                f"t = {times[frame]:.4g} s",
+                transform=axes.transAxes,
+                ha="right",
+                va="bottom",
+            )
 
         return [(axes, paint), (axes, clock)]
 
@@ -95,13 +102,15 @@ def _nodes(figure: Figure, result: Pulse, slots: Array, tables: Array) -> tuple[
     lo, hi = points.min(axis=0) - spacing, points.max(axis=0) + spacing
     axes.set(xlim=(lo[0], hi[0]), ylim=(lo[1], hi[1]), aspect="equal", facecolor=GROUND)
     axes.set(xlabel="x (length)", ylabel="y (length)")
-    ends = [np.array(e.cell) @ lattice.vectors + positions[e.dof] for e in (drive.source, drive.probe)]
+    ends = [
+        np.array(e.cell) @ lattice.vectors + positions[e.dof] for e in (drive.source, drive.probe)
+    ]
 
     def paint(axes: Axes, frame: int) -> None:
         width = 72 * axes.bbox.width / axes.figure.dpi * spacing / (hi - lo)[0]
         # Dots of a few pixels overlap, or they would beat with the pixels.
         area = (0.8 * width) ** 2 if width > 6 else (1.5 * width) ** 2
-        axes.scatter(*points.T, area, scale.to_rgba(values[frame]), linewidths=0)
+        axes.scatter(points[:, 0], points[:, 1], area, scale.to_rgba(values[frame]), linewidths=0)
         _mark_ends(axes, on_paper(np.array(ends)).tolist())
 
     return axes, paint

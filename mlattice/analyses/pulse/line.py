@@ -61,7 +61,7 @@ def line_through(piece: Piece, drive: Drive) -> Line:
 
 
 def _points(piece: Piece, drive: Drive) -> tuple[Array, Array, str]:
-    """The DOFs of a cell that may be on the line, every DOF's place in it, and a lone one's label."""
+    """A cell's DOFs that may be on the line, every DOF's place in it, and a lone cell's label."""
     lattice, probe = piece.lattice, piece.lattice.dofs[drive.probe.dof]
     placed = (lattice.meshed or lattice.assembled) and np.ptp(lattice.positions, axis=0).any()
     alike = np.flatnonzero(
@@ -81,7 +81,7 @@ def _points(piece: Piece, drive: Drive) -> tuple[Array, Array, str]:
 
 
 def _off_axes(piece: Piece, drive: Drive) -> Array:
-    """How far each DOF lies from the probe across the lattice's vectors, as in a strip or a plate."""
+    """How far each DOF lies from the probe across the vectors, as in a strip or a plate."""
     lattice = piece.lattice
     steps = lattice.positions - lattice.positions[drive.probe.dof]
     across = steps - steps @ np.linalg.pinv(lattice.vectors) @ lattice.vectors

@@ -8,13 +8,10 @@ from mlattice.solve.transient.history import FAINT, PROMISED, History
 from mlattice.solve.transient.schedule import SAMPLES
 from mlattice.solve.transient.signals import Sampled
 
-GROWN = 10
-"""Odd springs that have made the energy this many times the drive's work are worth a note."""
-
 
 def pulse_notes(setup: Setup, found: History, arrival: Arrival | None) -> list[str]:
     return [
-        *_growth_notes(setup, found),
+        *_growth_notes(found),
         *setup.notes,
         *_model_notes(setup, found),
         *_accuracy_notes(found),
@@ -22,12 +19,12 @@ def pulse_notes(setup: Setup, found: History, arrival: Arrival | None) -> list[s
     ]
 
 
-def _growth_notes(setup: Setup, found: History) -> list[str]:
+def _growth_notes(found: History) -> list[str]:
     work, stored = np.abs(found.work).max(), found.energies.stored.max()
-    if not (setup.design.lattice.odd and (found.ran_away or stored > GROWN * work)):
+    if not found.grown:
         return []
-    gain = f" to {stored / work:.2g} times the drive's work" if work else ""
-    note = f"The motion grows: odd springs have raised its energy{gain}."
+    gain = f", to {stored / work:.2g} times the drive's work" if stored > 2 * work > 0 else ""
+    note = f"The motion grows: odd springs feed its energy{gain}."
     if found.ran_away:
         note += f" The run was stopped at t = {found.schedule.probe[-1]:.4g}."
     return [f"{note} `mlattice modes` tells whether the piece is unstable, or only amplifies."]

@@ -86,7 +86,7 @@ class Pulse(DesignResult):
     method: str
     steps: int
     error: float
-    """The most that a run with longer steps differs by, over the peak: at the probe or in the map."""
+    """How far a run with longer steps differs, over the peak: at the probe or in the map."""
     energy_error: float
     """The most energy that is not accounted for, over the most that there is."""
     margin_echo: float | None
@@ -180,7 +180,8 @@ class Pulse(DesignResult):
         history[f"signal ({unit})"] = self.load.values(self.times)
         name = line.label.split()[0].lower()
         return {
-            "pulse": history | ({} if self.envelope is None else {"envelope (length)": self.envelope}),
+            "pulse": history
+            | ({} if self.envelope is None else {"envelope (length)": self.envelope}),
             "pulse-spectrum": {
                 self.frequency_unit.header(): self.frequencies,
                 "magnitude (length*s)": np.abs(self.spectrum),

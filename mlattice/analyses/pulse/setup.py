@@ -140,7 +140,7 @@ class Setup:
             raise fault((*SIGNAL, "cycles"), cause, "for a steady tone, use `mlattice response`")
         if omega is None:
             rays = self._rays(math.inf)
-            omega = (rays and rays.mid_band()) or self._band_top / 2
+            omega = (rays and rays.low_frequency()) or self._band_top / 2
             notes.append("The burst's frequency was chosen in a low band: set signal.frequency.")
         return Burst(omega, cycles, given.amplitude or 1.0), notes
 

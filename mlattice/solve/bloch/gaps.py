@@ -233,7 +233,7 @@ def _collect(extremes: Extremes, wavevectors: Array) -> Gaps:
 
     below = np.flatnonzero(extremes.open_above()).tolist()
     gaps = [Gap(edge(HIGH, band), edge(LOW, band + 1)) for band in below]
-    unresolved = [gap for gap in gaps if _is_spurious(gap, extremes.spectrum)]
+    unresolved = [gap for gap in gaps if is_spurious(gap, extremes.spectrum)]
     gaps = [gap for gap in gaps if gap not in unresolved]
     if extremes.lows[0] > extremes.spectrum.resolution(0.0):
         gaps.insert(0, Gap(Edge(0.0), edge(LOW, 0)))
@@ -247,7 +247,7 @@ def _collect(extremes: Extremes, wavevectors: Array) -> Gaps:
     return Gaps(tuple(gaps), top, spectrum, settled=extremes.settled, closed=tuple(left_out))
 
 
-def _is_spurious(gap: Gap, spectrum: Spectrum) -> bool:
+def is_spurious(gap: Gap, spectrum: Spectrum) -> bool:
     """Whether a ribbon's width or a mesh could have opened the gap, as in a uniform beam or strip.
 
     In a mesh, two bands that truly touch are each too high by an error of their own.

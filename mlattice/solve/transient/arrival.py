@@ -25,6 +25,9 @@ STARTS, NEWTON_STEPS = 4, 12
 DIFFERENCE, ON_RAY = 1e-5, 1e-6
 """The step in q of the Jacobian's differences, and the relative miss at which a ray is found."""
 
+STRAIGHT = 1e-4
+"""A contour that curves less than this is straight, so that all its waves go the same way."""
+
 UNCOUPLED = 1e-6
 """A wave that moves the drive or the probe by less than this share of the best is not excited."""
 
@@ -50,7 +53,7 @@ class Rays:
             cells += within @ np.linalg.pinv(lattice.vectors)
         rings = np.array([side is None for side in self.piece.sides])
         cells -= rings * np.round(cells / self.piece.cells) * self.piece.cells
-        return cells / len(lattice.pattern)
+        return np.asarray(cells / len(lattice.pattern))
 
     def travel_time(self, omega: float) -> float | None:
         """That of the strongest wave at this frequency. None if no wave goes to the probe.
@@ -67,14 +70,19 @@ class Rays:
             found = np.abs(misses).max(axis=1) < ON_RAY
             if found.all():
                 break
-            moves = np.einsum("nij,nj->ni", np.linalg.pinv(slopes), misses)
+            moves = np.einsum("nij,nj->ni", np.linalg.pinv(slopes, rtol=STRAIGHT), misses)
+            moves[found] = 0
             q = q - moves / np.maximum(1, self._points * np.abs(moves).max(axis=1))[:, None]
         found &= paces * np.linalg.norm(self.path) > STANDING * omega
         if not found.any():
             return None
         at_drive, at_probe = self._shares(q[found])[:, np.arange(found.sum()), bands[found]]
         strengths = at_drive * at_probe * (np.minimum(at_drive, at_probe) > UNCOUPLED)
-        return float(1 / paces[found][(strengths / paces[found]).argmax()]) if strengths.any() else None
+        return (
+            float(1 / paces[found][(strengths / paces[found]).argmax()])
+            if strengths.any()
+            else None
+        )
 
     def speeds(self, top: float) -> Array:
         """The greatest along each axis, in cells, of all waves up to a frequency."""
@@ -90,10 +98,10 @@ class Rays:
         moving = paces * np.linalg.norm(path) > STANDING * omega[between]
         return float(1 / paces[moving].max()) if moving.any() else None
 
-    def mid_band(self) -> float | None:
-        """The frequency, half way to the zone's edge, of the lowest wave that carries the drive."""
+    def low_frequency(self) -> float | None:
+        """The frequency, at eight periods to a wavelength, of the lowest wave that is driven."""
         heading = self.path if self.path.any() else np.eye(len(self.path))[0]
-        q = heading[None] / np.abs(heading).max() / 4
+        q = heading[None] / np.linalg.norm(heading) / 8
         (omega,), (velocities,) = self._waves(q)
         shares = self._shares(q)[0, 0]
         moving = np.linalg.norm(velocities, axis=1) > STANDING * omega

@@ -9,7 +9,12 @@ real polynomials Q_0 = 1, Q_1 = X, Q_{k+1} = 2X Q_k + Q_{k−1} of X = L/ρ. The
 are the Bessel functions J_k(ρt), which vanish quickly once k > ρt. So a step of many periods takes
 little more than one sparse product for each radian of ρt, and has no error of phase.
 
-The vectors Q_k l are the same in every step. Only their weights depend on the signal.
+Only the displacements U_k of the terms Q_k y are kept. Their velocities are ρ(U_{k+1} − U_{k−1})/2,
+and with U_{−1} = −U_1 they follow from
+
+    U_{k+2} = (2 − 4M⁻¹A/ρ²) U_k − U_{k−2} − 2M⁻¹B (U_{k+1} − U_{k−1})/ρ.
+
+The terms of l are the same in every step. Only their weights depend on the signal.
 """
 
 import math
@@ -24,7 +29,7 @@ from scipy.special import jv
 from mlattice.numerics.arrays import Array, Sparse, chunks
 from mlattice.numerics.tolerances import EPS
 from mlattice.solve.transient.signals import Signal
-from mlattice.solve.transient.step import Gauss, Step, panel_edges
+from mlattice.solve.transient.step import Gauss, Step, Weights, panel_edges
 from mlattice.solve.transient.system import System
 
 LONGEST, SHORTER = 60.0, 0.8
@@ -73,13 +78,13 @@ class Chebyshev:
     def cost(self) -> float:
         """About the microseconds that they take, by a fit to measured times."""
         system = self.system
-        entries = system.on_displacement.nnz + system.on_velocity.nnz + 2 * system.size
+        entries: int = system.on_displacement.nnz + 3 * system.on_velocity.nnz + 2 * system.size
         return self.count * (500 + self._shape[1] * (6 + entries / 1500)) + 40 * self._knots
 
     @property
     def bytes(self) -> float:
-        """Two series of states, and half of one more while energies are summed."""
-        return 48.0 * self._shape[1] * self.system.size
+        """Two series, and as much again while energies are summed."""
+        return 32.0 * self._shape[1] * self.system.size
 
     def finer(self) -> "Chebyshev":
         """With a shorter step, and more terms for its length."""
@@ -87,28 +92,27 @@ class Chebyshev:
 
     def steps(self) -> Iterator[Step]:
         """From rest to the end of the duration."""
-        system, signal, size = self.system, self.signal, self.system.size
-        step, count = self._shape
-        operator, load, imposed = self._first_order()
-        terms = np.zeros((2 * count + len(imposed), 2 * size))
+        system, signal = self.system, self.signal
+        step, count = self._shape[0], self._shape[1] + 1
+        load, imposed = self._load()
+        terms = np.zeros((2 * count + len(imposed), system.size))
         terms[2 * count :] = imposed
         if signal.acts_after(0.0):
-            _expand(operator, load, terms[count : 2 * count])
-        state, start = np.zeros(2 * size), 0.0
+            self._expand(load, terms[count : 2 * count])
+        state, start = np.zeros((2, system.size)), 0.0
         if signal.kick:
-            state[size:] = signal.kick * np.asarray(system.kicked)
+            state[1] = signal.kick * np.asarray(system.kicked)
         while start < self.duration:
             knots = signal.knots_in(start, start + step)
-            stop = min(knots[MOST_KNOTS] if len(knots) > MOST_KNOTS else start + step, self.duration)
-            driven = signal.acts_after(start)
+            stop = knots[MOST_KNOTS] if len(knots) > MOST_KNOTS else start + step
+            stop, driven = min(stop, self.duration), signal.acts_after(start)
             used = terms if driven else terms[:count]
-            _expand(operator, state, terms[:count])
+            self._expand(state, terms[:count])
             weights = partial(self._weights, start, driven=driven)
-            state = weights(np.array([stop]))[0, : 2 * count] @ used[: 2 * count]
-            u, v = used[:, :size], used[:, size:]
-            force = partial(self._force, u, v) if start < signal.length else None
+            state = np.vstack(weights(np.array([stop])))[:, : 2 * count] @ used[: 2 * count]
+            force = partial(self._force, used) if start < signal.length else None
             edges = panel_edges(signal, start, stop, 4 / self._rate)
-            yield Step(start, stop, u, v, weights, force, edges)
+            yield Step(start, stop, used, used, weights, force, edges)
             start = stop
 
     @cached_property
@@ -143,46 +147,72 @@ class Chebyshev:
             shape, radians = (radians / self._rate, count + count % 2), radians * SHORTER
         return shape
 
-    def _first_order(self) -> tuple[Sparse, Array, Array]:
-        """2X, the load l, and the states that an imposed g(t) and its slope add.
+    @cached_property
+    def _over_mass(self) -> Array:
+        """1/M_ii, and 0 for a DOF whose motion is imposed."""
+        system = self.system
+        return np.asarray(system.free / np.where(system.free, system.masses, 1.0))
+
+    @cached_property
+    def _operators(self) -> tuple[Sparse, Sparse | None]:
+        """2 − 4M⁻¹A/ρ², and 2M⁻¹B/ρ if there is any."""
+        system, over_mass = self.system, sparse.diags_array(self._over_mass)
+        springs = over_mass @ system.on_displacement * (4 / self._rate**2)
+        dampers = over_mass @ system.on_velocity * (2 / self._rate)
+        stepping = _quickest(2 * sparse.eye_array(system.size) - springs)
+        return stepping, _quickest(dampers) if dampers.nnz else None
+
+    def _expand(self, state: Array, terms: Array) -> None:
+        """Fill the rows with the U_k of a state (u, u̇)."""
+        stepping, dampers = self._operators
+        terms[0], terms[1] = state[0], state[1] / self._rate
+        terms[2] = stepping @ terms[0] / 2 - (0 if dampers is None else dampers @ terms[1])
+        for k in range(1, len(terms) - 2):
+            np.subtract(stepping @ terms[k], terms[k - 2] if k > 1 else -terms[1], out=terms[k + 2])
+            if dampers is not None:
+                terms[k + 2] -= dampers @ (terms[k + 1] - terms[k - 1])
+
+    def _load(self) -> tuple[Array, Array]:
+        """l, and the vectors b and β that an imposed g(t) adds to the motion.
 
         A damper on the driven DOF pulls with ġ. The state holds u̇ + βg for the velocity, with
         β = M⁻¹Bb, so that g alone is the load: l = (−β, M⁻¹Bβ − M⁻¹Ab).
         """
-        system, size = self.system, self.system.size
-        inverse = np.divide(1, system.masses, out=np.zeros(size), where=system.free)
-        free, over_mass = sparse.diags_array(1.0 * system.free), sparse.diags_array(inverse)
-        springs, dampers = over_mass @ system.on_displacement, over_mass @ system.on_velocity
-        blocks = [[None, free], [-springs @ free, -dampers @ free]]
-        operator = _quickest(sparse.block_array(blocks, format="coo") * (2 / self._rate))
-        pick, still = 1.0 * (np.arange(size) == system.source), np.zeros(size)
+        system, over_mass = self.system, self._over_mass
+        pick = 1.0 * (np.arange(system.size) == system.source)
         if not system.imposed:
-            return operator, np.r_[still, inverse * pick], np.zeros((0, 2 * size))
-        drag = dampers @ pick
-        load = np.r_[-drag, dampers @ drag - springs @ pick]
-        return operator, load, np.array([np.r_[pick, -drag], np.r_[still, pick]])
+            return np.array([0 * pick, over_mass * pick]), np.zeros((0, system.size))
+        drag = over_mass * (system.on_velocity @ pick)
+        pull = over_mass * (system.on_velocity @ drag - system.on_displacement @ pick)
+        return np.array([-drag, pull]), np.array([pick, drag])
 
     @cached_property
     def _interpolation(self) -> tuple[Array, Array]:
-        """Chebyshev's nodes ω > 0, and the matrix from a function at iω to its weights on the Q_k.
+        """Chebyshev's nodes ω > 0, and the matrices from a function at iω to weights on the U_k.
 
-        Q_k(ix) = iᵏT_k(x), and the nodes below zero give the conjugates.
+        Q_k(ix) = iᵏT_k(x), and the nodes below zero give the conjugates. The first matrix is for
+        the displacement, and the second for the velocity.
         """
         count = self._shape[1]
         angles, orders = np.pi * (np.arange(count // 2) + 0.5) / count, np.arange(count)
         factors = np.array([1, -1j, -1, 1j])[orders % 4] * np.where(orders, 4, 2) / count
-        return self._rate * np.cos(angles), np.cos(np.outer(angles, orders)) * factors
+        velocities = np.eye(count, count + 1, 1) - np.eye(count, count + 1, -1)
+        velocities[0, 1] = 2
+        parts = np.array([np.eye(count, count + 1), velocities * self._rate / 2])
+        return self._rate * np.cos(angles), np.cos(np.outer(angles, orders)) * factors @ parts
 
-    def _weights(self, start: float, times: Array, *, driven: bool) -> Array:
-        """Those of e^{iωt} and, while the drive acts, of ∫ e^{iω(t − τ)} f dτ, g and ġ."""
+    def _weights(self, start: float, times: Array, *, driven: bool) -> Weights:
+        """Those of e^{iωt} and, while the drive acts, of ∫ e^{iω(t − τ)} f dτ and of g."""
         omega, to_series = self._interpolation
         turns = np.exp(1j * np.outer(times - start, omega))
         parts = [(turns @ to_series).real]
         if driven:
             parts.append(((turns * self._transform(start, times)) @ to_series).real)
         if driven and self.system.imposed:
-            parts += [self.signal.values(times)[:, None], self.signal.slopes(times)[:, None]]
-        return np.hstack(parts)
+            value, slope = self.signal.values(times), self.signal.slopes(times)
+            parts.append(np.array([[value, 0 * value], [slope, -value]]).swapaxes(1, 2))
+        displacing, moving = np.concatenate(parts, axis=2)
+        return displacing, moving
 
     def _transform(self, start: float, times: Array) -> Array:
         """∫ e^{−iωτ} f dτ from the start of the step to each time, shape (times, nodes)."""
@@ -196,21 +226,17 @@ class Chebyshev:
             sums[1:][batch] = np.einsum("pn,pnw->pw", loads[batch], turns)
         return np.asarray(sums.cumsum(axis=0)[np.searchsorted(edges, times)])
 
-    def _force(self, u: Array, v: Array, times: Array, weights: Array) -> Array:
+    def _force(self, terms: Array, times: Array, weights: Weights) -> Array:
         """The signal itself, or what it takes to impose it."""
         system = self.system
-        return weights @ system.reaction(u, v) if system.imposed else self.signal.values(times)
-
-
-def _expand(operator: Sparse, first: Array, terms: Array) -> None:
-    """Fill the rows with Q_k times the first. The operator is 2X."""
-    terms[0], terms[1] = first, operator @ first / 2
-    for k in range(2, len(terms)):
-        np.add(operator @ terms[k - 1], terms[k - 2], out=terms[k])
+        if not system.imposed:
+            return self.signal.values(times)
+        return np.asarray(sum(each @ system.reaction(n, terms) for n, each in enumerate(weights)))
 
 
 def _quickest(matrix: Sparse) -> Sparse:
     """The matrix by diagonals if it has few, as a simple lattice does, and else by rows."""
+    matrix = sparse.coo_array(matrix)
     offsets = np.flatnonzero(np.bincount(matrix.col - matrix.row + matrix.shape[0]))
     stored = (matrix.shape[0] - np.abs(offsets - matrix.shape[0])).sum()
     banded = len(offsets) < 100 and stored < DIAGONAL_FILL * matrix.nnz  # SciPy warns of more

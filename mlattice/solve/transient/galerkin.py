@@ -25,7 +25,7 @@ from scipy import sparse
 from mlattice.numerics.arrays import Array, chunks, unit_scaling
 from mlattice.numerics.factor import Solve, pivoted_solver
 from mlattice.solve.transient.signals import Signal
-from mlattice.solve.transient.step import Gauss, Step, panel_edges
+from mlattice.solve.transient.step import Gauss, Step, Weights, panel_edges
 from mlattice.solve.transient.system import System
 
 TERMS = 8
@@ -117,10 +117,11 @@ class Galerkin:
                 displacements[0] += u
                 if system.imposed:
                     accelerations = (_DERIVATIVE @ velocities - np.outer(_AT_START, v)) / step
-                    moments = system.reaction(displacements, velocities, accelerations)
+                    states = displacements, velocities, accelerations
+                    moments = np.sum([system.reaction(*each) for each in enumerate(states)], 0)
                 force = partial(_summed, moments) if start < signal.length else None
                 u, v = _NORMS @ displacements, _NORMS @ velocities
-                weights, edges = partial(_legendre, start, stop), np.array([start, stop])
+                weights, edges = partial(_weights, start, stop), np.array([start, stop])
                 yield Step(start, stop, displacements, velocities, weights, force, edges)
             del solvers  # before the next are made
 
@@ -171,6 +172,12 @@ def _legendre(start: float, stop: float, times: Array) -> Array:
     return np.asarray(legvander(2 * (times - start) / (stop - start) - 1, TERMS - 1) * _NORMS)
 
 
-def _summed(moments: Array, times: Array, weights: Array) -> Array:
+def _weights(start: float, stop: float, times: Array) -> Weights:
+    """The same for u and for u̇."""
+    values = _legendre(start, stop, times)
+    return values, values
+
+
+def _summed(moments: Array, times: Array, weights: Weights) -> Array:
     """A polynomial at the times whose weights these are."""
-    return np.asarray(weights @ moments)
+    return np.asarray(weights[0] @ moments)

@@ -32,6 +32,9 @@ ask more of it than round-off allows."""
 MOST_RUNS, STALLED = 9, 0.9
 """Refining ends after so many runs, or once two more leave this share of the error."""
 
+EARLIER = 0.7
+"""The factor on a duration over which growth makes the runs disagree."""
+
 BALANCING_WORK = 1e7
 """Microseconds that a further run may take if only the balance of energy asks for it."""
 
@@ -101,6 +104,8 @@ class History:
     """Of an absorbing margin: what changes in a run with one twice as deep, as in `error`."""
     ran_away: bool
     """Whether growth ended it early."""
+    grown: bool
+    """Whether odd springs have given it far more energy than the drive has."""
 
 
 def history(loading: Loading, duration: float, wanted: Wanted) -> History:
@@ -133,6 +138,9 @@ def _refined(loading: Loading, duration: float, wanted: Wanted, ran_away: bool) 
         stalled = len(errors) > 2 and errors[-1] > STALLED * errors[-3]
         if stalled or (errors[-1] <= AGREED and imbalance <= PROMISED):
             break
+    if errors[-1] > WORTHLESS and run.ledger and run.ledger.grown:
+        # A growing mode that the signal does not excite has risen out of the round-off.
+        raise Runaway(EARLIER * duration)
     if not (errors[-1] <= WORTHLESS and np.isfinite(imbalance)):
         raise SelfCheckError(
             f"runs with different steps differ by {errors[-1]:.1e} of their peak, after "
@@ -161,6 +169,7 @@ def _refined(loading: Loading, duration: float, wanted: Wanted, ran_away: bool) 
         depth=loading.depth,
         echo=echo,
         ran_away=ran_away,
+        grown=ran_away or run.ledger.grown,
     )
 
 

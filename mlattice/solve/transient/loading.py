@@ -165,7 +165,10 @@ class Loading:
         assembly, source, beyond = assemble(self._whole), self.drive.source, self._continued
         terms, rows = Terms.of(assembly, self.centre), np.arange(assembly.size)
         if beyond is not None:
-            source, rows = Point(beyond.cell(source.cell), source.dof), beyond.counted_rows(assembly)
+            source, rows = (
+                Point(beyond.cell(source.cell), source.dof),
+                beyond.counted_rows(assembly),
+            )
         if beyond is not None and self.absorbed:
             depths = beyond.depths(assembly.cells[assembly.rows // self.piece.lattice.size])
             dampers = margin_damping(terms.mass, depths, self.depth)

@@ -45,7 +45,9 @@ def first_arrival(times: Array, sizes: Array, omega: float) -> float | None:
     for index in (np.flatnonzero(tops) + 1).tolist():
         # A ripple on the flank is no peak: the envelope rises past it within a period.
         if sizes[index] >= sizes[index : index + reach].max():
-            return _vertex(times, sizes, index)[0] if times[index] < times[-1] - 2 * period else None
+            return (
+                _vertex(times, sizes, index)[0] if times[index] < times[-1] - 2 * period else None
+            )
     return None
 
 

@@ -10,9 +10,12 @@ from mlattice.solve.transient.signals import Signal
 from mlattice.solve.transient.step import Gauss, Integrator, Step
 from mlattice.solve.transient.system import System, Terms
 
-RUNAWAY = 1e12
-"""A run ends once odd springs have made the energy this many times the drive's work, so that the
-motion has grown a million times. A linear model has long failed by then."""
+RUNAWAY = 1e40
+"""A run ends once odd springs have made the energy this many times the drive's work. It is far
+from overflow, and leaves room for a stable one-way chain, which amplifies from cell to cell."""
+
+GROWN = 10
+"""Past this many times the drive's work, the energy is that of a growing motion."""
 
 TICKS = 1000
 """Progress is told in so many parts of the duration."""
@@ -78,6 +81,12 @@ class Ledger:
         largest = max(np.abs(self.work).max(), whole.stored.max(), whole.dissipated.max())
         return float(np.abs(whole.accounted - self.work).max() / (largest or 1.0))
 
+    @property
+    def grown(self) -> bool:
+        """Whether odd springs have given far more energy than the drive has."""
+        stored = self.energies[0].stored.max()
+        return bool(self.system.terms.odd.nnz and stored > GROWN * np.abs(self.work).max())
+
     def add(self, step: Step) -> None:
         """Enter the times within the step."""
         within = _within(self.times, step)
@@ -86,11 +95,8 @@ class Ledger:
         self.work[within] = sums[0]
         for energies, dissipated, odd in zip(self.energies, sums[1::2], sums[2::2], strict=True):
             energies.dissipated[within], energies.odd_work[within] = dissipated, -odd
-        if not len(times):
-            return
-        weights = step.weights(times)
         for batch in chunks(len(times), self.system.size // 4):
-            u, v = weights[batch] @ step.displacements, weights[batch] @ step.velocities
+            u, v = step.states(times[batch])
             for terms, energies in zip(self.parts, self.energies, strict=True):
                 energies.kinetic[within][batch] = _halved_form(terms.mass, v)
                 energies.strain[within][batch] = _halved_form(terms.stiffness, u)
@@ -102,8 +108,7 @@ class Ledger:
         terms = self.system.terms
         if not terms.odd.nnz:
             return False
-        weights = step.weights(np.array([step.stop]))
-        u, v = weights @ step.displacements, weights @ step.velocities
+        u, v = step.states(np.array([step.stop]))
         stored = _halved_form(terms.mass, v * self.system.free) + _halved_form(terms.stiffness, u)
         # A spring that acts one way only takes no work to drive.
         self._most_work = self._most_work or stored[0]
@@ -114,23 +119,20 @@ class Ledger:
 
         Each power is a quadratic form in the step's weights.
         """
-        pairs = [
-            pair
-            for terms in self.parts
-            for pair in ((terms.damping, step.velocities), (terms.odd, step.displacements))
-        ]
+        pairs = [pair for terms in self.parts for pair in ((terms.damping, 1), (terms.odd, 0))]
         if step.force is None and not any(matrix.nnz for matrix, _ in pairs):
             return np.repeat(self._sums[:, None], len(times), axis=1)
         edges = np.union1d(step.edges, times)
         nodes, widths = _RULE.on(edges)
         weights, powers = step.weights(nodes.ravel()), np.zeros((len(self._sums), nodes.size))
         if step.force is not None:
-            speeds = weights @ step.velocities[:, self.system.source]
+            speeds = weights[1] @ step.velocities[:, self.system.source]
             powers[0] = step.force(nodes.ravel(), weights) * speeds
-        for power, (matrix, vectors) in zip(powers[1:], pairs, strict=True):
+        for power, (matrix, derivative) in zip(powers[1:], pairs, strict=True):
             if matrix.nnz:
+                vectors = (step.displacements, step.velocities)[derivative]
                 form = step.velocities @ _each_times(matrix, vectors).T
-                power[:] = ((weights @ form) * weights).sum(axis=1)
+                power[:] = np.vecdot(weights[1] @ form, weights[derivative])
         panels = (powers.reshape(-1, *nodes.shape) * widths).sum(axis=2)
         sums = np.column_stack([self._sums, panels]).cumsum(axis=1)
         self._sums, self._most_work = sums[:, -1], max(self._most_work, np.abs(sums[0]).max())
@@ -154,10 +156,10 @@ def recorded(
                 vectors = step.displacements[:, watch.rows] * (watch.rows >= 0)
                 for first in range(within.start, within.stop, BATCH):
                     batch = slice(first, min(first + BATCH, within.stop))
-                    values[batch] = step.weights(watch.times[batch]) @ vectors
+                    values[batch] = step.weights(watch.times[batch])[0] @ vectors
         if ledger is not None:
             ledger.add(step)
-            if ledger.runs_away(step) and 0 < step.start and step.stop < duration:
+            if ledger.runs_away(step) and step.start > 0 and step.stop < duration:
                 raise Runaway(step.start)
         advance(task, int(TICKS * min(1.0, step.stop / duration)), TICKS)
     return found

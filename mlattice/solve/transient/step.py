@@ -10,25 +10,35 @@ import numpy as np
 from mlattice.numerics.arrays import Array
 from mlattice.solve.transient.signals import Signal
 
+Weights = tuple[Array, Array]
+
 
 @dataclass(frozen=True, eq=False)
 class Step:
     """The motion from `start` to `stop`, as a sum of fixed vectors with weights that vary.
 
-    u(t) = weights(t) @ displacements, and u̇(t) likewise. The arrays, of shape (terms, DOFs), are
-    overwritten by the next step.
+    With (a, b) = weights(t), u(t) = a @ displacements and u̇(t) = b @ velocities. Those arrays, of
+    shape (terms, DOFs), may be one and the same, and are overwritten by the next step.
     """
 
     start: float
     stop: float
     displacements: Array
     velocities: Array
-    weights: Callable[[Array], Array]
+    weights: Callable[[Array], Weights]
     """From times to rows of weights."""
-    force: Callable[[Array, Array], Array] | None
+    force: Callable[[Array, Weights], Array] | None
     """From times and their weights to the drive's force. None once it does no more work."""
     edges: Array
     """Times from `start` to `stop`, between which Gauss's rule integrates a power."""
+
+    def states(self, times: Array) -> tuple[Array, Array]:
+        """u and u̇, each of shape (times, DOFs)."""
+        a, b = self.weights(times)
+        if self.velocities is not self.displacements:
+            return a @ self.displacements, b @ self.velocities
+        both = np.vstack([a, b]) @ self.displacements  # one pass through memory
+        return both[: len(times)], both[len(times) :]
 
 
 class Integrator(Protocol):

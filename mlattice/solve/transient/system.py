@@ -120,18 +120,10 @@ class System:
         velocities[heavy] = pivoted_solver(mass, scale)(1.0 * (heavy == self.source)[:, None])[:, 0]
         return velocities
 
-    def reaction(
-        self, displacements: Array, velocities: Array, accelerations: Array | None = None
-    ) -> Array:
-        """The force on the driven DOF in each state (row), less the inertia M_dd ü_d of its own."""
-        states = displacements, velocities, accelerations
-        return np.asarray(
-            sum(
-                state[:, row.indices] @ row.data
-                for state, row in zip(states, self._driven_rows, strict=True)
-                if state is not None
-            )
-        )
+    def reaction(self, derivative: int, states: Array) -> Array:
+        """The force on the driven DOF from each row of u, u̇ or ü, less its own inertia M_dd ü_d."""
+        row = self._driven_rows[derivative]
+        return np.asarray(states[:, row.indices] @ row.data)
 
     @cached_property
     def _driven_rows(self) -> list[Sparse]:
