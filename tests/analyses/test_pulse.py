@@ -250,6 +250,12 @@ def test_a_burst_arrives_at_the_group_velocity():
     assert arrival.time == pytest.approx(arrival.predicted_time, rel=0.01)
 
 
+def test_a_very_long_wave_has_the_speed_of_sound():
+    config = chain(3, signal={"frequency": 0.002, "cycles": 2}, duration=50)
+    config["cell"] |= {"inner": {"mass": 3}, "spring": {"k": 0.002}}  # it resonates at 0.037
+    assert run(config).arrival.group_velocity == pytest.approx(0.5, rel=0.01)
+
+
 def square(cells, **pulse):
     lattice = {"name": "square", "mass": 1, "spring": {"k": 1}}
     cell = {"type": "network", "dofs": ["z"], "lattice": lattice}
@@ -269,6 +275,16 @@ def test_no_arrival_is_predicted_in_a_stop_band():
     result = run(chain(6, signal={"frequency": 3}), duration=30)
     assert result.arrival.predicted_time is None
     assert any("No arrival is predicted" in note for note in result.notes)
+
+
+def test_a_probe_deep_in_a_gap_gets_what_leaks_through_a_far_band(monkeypatch):
+    """The one band is at 12 times the burst's frequency, where a first step resolves nothing."""
+    force(monkeypatch, "Galerkin")
+    springs = [{"from": "a", "to": "ground", "k": 144}]
+    springs += [{"from": "a", "to": "a", "offset": 1, "k": 6}]
+    cell = {"type": "network", "vectors": [[1]], "node": [{"name": "a", "mass": 1}]}
+    config = {"cell": cell | {"spring": springs}, "finite": {"cells": 5}}
+    assert_matches_exponential(run(config | {"pulse": {"signal": BURST}}, duration=30))
 
 
 def test_a_margin_states_its_echo():

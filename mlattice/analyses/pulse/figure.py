@@ -57,6 +57,10 @@ def colour_limit(values: Array) -> float:
 
 def _plot_map(axes: Axes, result: Pulse) -> None:
     line, values = result.line, result.history.line
+    label = "Displacement (length)"
+    if result.history.grown:
+        peaks = np.abs(values).max(axis=1, keepdims=True)
+        values, label = values / np.where(peaks > 0, peaks, 1.0), "Displacement over its peak then"
     limit = colour_limit(values)
     mesh = axes.pcolormesh(
         result.history.schedule.map,
@@ -68,7 +72,7 @@ def _plot_map(axes: Axes, result: Pulse) -> None:
         rasterized=True,
     )
     bar = axes.inset_axes((1.015, 0, 0.02, 1))
-    axes.figure.colorbar(mesh, cax=bar, label="Displacement (length)", extend="both")
+    axes.figure.colorbar(mesh, cax=bar, label=label, extend="both")
     axes.set_ylabel(line.label)
     if "length" not in line.label:
         axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True))

@@ -21,7 +21,7 @@ from mlattice.report.figures.panels import label_form, panel_grid
 from mlattice.report.figures.piece_shapes import STRETCH, PieceShapes
 from mlattice.report.figures.shapes import along_chain, chain_curves, on_paper
 from mlattice.report.figures.sketch import Sketch, padded
-from mlattice.report.figures.style import COLOURS, WIDTH, literal
+from mlattice.report.figures.style import INK, WIDTH, literal
 
 Painter = Callable[[Axes, int], None]
 
@@ -97,7 +97,9 @@ def _nodes(figure: Figure, result: Pulse, slots: Array, tables: Array) -> tuple[
     values = tables[:, :, dofs].reshape(len(tables), -1)
     limit = colour_limit(values)
     scale = ScalarMappable(Normalize(-limit, limit), MOTION_COLOURS)
-    figure.colorbar(scale, ax=axes, label=literal(f"Displacement, {probe.direction}"), shrink=0.8)
+    figure.colorbar(
+        scale, ax=axes, label=literal(f"Displacement {probe.direction} (length)"), shrink=0.8
+    )
     spacing = (abs(np.linalg.det(on_paper(lattice.vectors))) / len(dofs)) ** 0.5
     lo, hi = points.min(axis=0) - spacing, points.max(axis=0) + spacing
     axes.set(xlim=(lo[0], hi[0]), ylim=(lo[1], hi[1]), aspect="equal", facecolor=GROUND)
@@ -138,4 +140,4 @@ def _form(
 
 def _mark_ends(axes: Axes, points: Sequence[Sequence[float]]) -> None:
     for name, point, marker in zip(("drive", "probe"), points, "sD", strict=True):
-        axes.plot(*point, marker, label=name, ms=7, mew=1.3, mfc="none", color=COLOURS[1])
+        axes.plot(*point, marker, label=name, ms=7, mew=1.3, mfc="none", color=INK)

@@ -58,7 +58,13 @@ def _accuracy_notes(found: History) -> list[str]:
     if found.error > PROMISED:
         notes.append(
             f"The histories are right to only {found.error:.1e} of their peak: shorter steps "
-            "did no better within the limit of work. Jumps or noise in a signal do that."
+            "did no better within the limit of work. Jumps or noise in a signal do that, and so do a mesh's "
+            "high modes if nothing damps them."
+        )
+    if found.unseen > max(PROMISED, found.error) and not found.faint:
+        notes.append(
+            "The probe moves so much less than the drive that modes too quick for the step may "
+            f"add up to about {min(found.unseen, 1):.0e} of its peak. They are left out."
         )
     if found.imbalance > PROMISED:
         notes.append(

@@ -149,7 +149,8 @@ class Setup:
         if width is not None:
             return Bump(width, 2 * area / width), []
         lattice, kick = self.design.lattice, Kick(area)
-        consistent = lattice.assembled and not is_diagonal(lattice.blocks.matrices["mass"][0])
+        exported = lattice.assembled and lattice.size > DEFAULT_BANDS
+        consistent = exported and not is_diagonal(lattice.blocks.matrices["mass"][0])
         if self.drive.imposed:
             why = "A displacement cannot jump"
         elif lattice.meshed or is_large(lattice) or consistent:

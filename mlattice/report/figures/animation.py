@@ -90,6 +90,10 @@ def _encoded(frames: list[Array]) -> bytes:
         Image.fromarray(frame).quantize(palette=palette, dither=Image.Dither.NONE)
         for frame in frames
     )
+    # Pillow matches colours coarsely, and may take a pale tint for the paper.
+    colours[np.asarray(first)[0, 0]] = 255
+    for image in (first, *others):
+        image.putpalette(colours.ravel().tolist())
     buffer = io.BytesIO()
     first.save(buffer, "GIF", save_all=True, append_images=others, duration=MILLISECONDS, loop=0)
     return buffer.getvalue()

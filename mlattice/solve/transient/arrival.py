@@ -19,11 +19,15 @@ from mlattice.solve.finite.drive import Drive, Point
 SCAN_POINTS = {1: 32, 2: 14, 3: 8}
 """Along each axis of the zone. They give the starts for Newton's method."""
 
-STARTS, NEWTON_STEPS = 4, 12
+LONG_WAVES = np.geomspace(1e-4, 0.03, 6)
+"""More points of the scan, towards the probe and along each axis. The quickest waves are often the
+longest, and below a resonance a whole band may lie between two points of the grid."""
+
+STARTS, NEWTON_STEPS = 4, 16
 """In each band, and from each start."""
 
-DIFFERENCE, ON_RAY = 1e-5, 1e-6
-"""The step in q of the Jacobian's differences, and the relative miss at which a ray is found."""
+DIFFERENCE, ON_RAY = 1e-4, 1e-6
+"""The relative step in q of the Jacobian's differences, and the miss at which a ray is found."""
 
 STRAIGHT = 1e-4
 """A contour that curves less than this is straight, so that all its waves go the same way."""
@@ -72,7 +76,8 @@ class Rays:
                 break
             moves = np.einsum("nij,nj->ni", np.linalg.pinv(slopes, rtol=STRAIGHT), misses)
             moves[found] = 0
-            q = q - moves / np.maximum(1, self._points * np.abs(moves).max(axis=1))[:, None]
+            trusted = np.minimum(1 / self._points, np.abs(q).max(axis=1) / 2)
+            q = q - moves / np.maximum(1, np.abs(moves).max(axis=1) / trusted)[:, None]
         found &= paces * np.linalg.norm(self.path) > STANDING * omega
         if not found.any():
             return None
@@ -100,13 +105,18 @@ class Rays:
 
     def low_frequency(self) -> float | None:
         """The frequency, at eight periods to a wavelength, of the lowest wave that is driven."""
-        heading = self.path if self.path.any() else np.eye(len(self.path))[0]
-        q = heading[None] / np.linalg.norm(heading) / 8
+        q = self._heading[None] / 8
         (omega,), (velocities,) = self._waves(q)
         shares = self._shares(q)[0, 0]
         moving = np.linalg.norm(velocities, axis=1) > STANDING * omega
         carrying = np.flatnonzero(moving & (shares > shares[moving].max(initial=0) / 10))
         return float(omega[carrying[0]]) if len(carrying) else None
+
+    @property
+    def _heading(self) -> Array:
+        """A unit vector towards the probe, or else along the first axis."""
+        heading = self.path if self.path.any() else np.eye(len(self.path))[0]
+        return np.asarray(heading / np.linalg.norm(heading))
 
     @property
     def _points(self) -> int:
@@ -115,8 +125,10 @@ class Rays:
 
     @cached_property
     def _scan(self) -> tuple[Array, Array, Array]:
-        """A grid of q off the zone's centre and edges, with its frequencies and velocities."""
+        """Long waves and a grid of q off the zone's edges, with their frequencies and velocities."""
         q = (grid([range(self._points)] * len(self.path)) + 0.5) / self._points - 0.5
+        headings = np.unique(np.vstack([self._heading, np.eye(len(self.path))]), axis=0)
+        q = np.vstack([q, *(size * headings for size in LONG_WAVES)])
         return q, *self._waves(q)
 
     @cached_property
@@ -155,21 +167,24 @@ class Rays:
         speeds = np.linalg.norm(velocities, axis=2)
         along = velocities @ self.path / np.linalg.norm(self.path)
         reach = 2 * np.pi * np.abs(velocities).sum(axis=2) / self._points
-        near = (np.abs(frequencies - omega) <= reach) & (along > STANDING * omega)
+        misses = np.where(along > STANDING * omega, np.abs(frequencies - omega), np.inf)
+        near = misses <= reach
         aim = np.where(near, along / np.where(near, speeds, 1.0), 0.0)
-        best = np.argsort(-aim, axis=0, kind="stable")[: STARTS * len(self.path)]
+        scores = np.where(near, misses / omega + 1 - aim, np.inf)
+        best = np.argsort(scores, axis=0, kind="stable")[: STARTS * len(self.path)]
         ranks, bands = np.nonzero(np.take_along_axis(near, best, axis=0))
         return q[best[ranks, bands]], bands
 
     def _misses(self, q: Array, bands: Array, omega: float) -> tuple[Array, Array, Array]:
         """The errors in ω and in the aim at each q, their Jacobians, and 1/(the travel time)."""
         axes = len(self.path)
-        shifted = q[:, None] + DIFFERENCE * np.eye(axes + 1, axes, -1)
+        steps = DIFFERENCE * np.abs(q).max(axis=1)[:, None, None]
+        shifted = q[:, None] + steps * np.eye(axes + 1, axes, -1)
         picked = np.arange(len(q) * (axes + 1)), np.repeat(bands, axes + 1)
         frequencies, velocities = (each[picked] for each in self._waves(shifted.reshape(-1, axes)))
         across = np.linalg.svd(self.path[None])[2][1:]
         speeds = np.linalg.norm(velocities, axis=1, keepdims=True) + STANDING * omega
         misses = np.column_stack([frequencies / omega - 1, velocities @ across.T / speeds])
         misses = misses.reshape(len(q), axes + 1, axes)
-        slopes = (misses[:, 1:] - misses[:, :1]).swapaxes(1, 2) / DIFFERENCE
+        slopes = (misses[:, 1:] - misses[:, :1]).swapaxes(1, 2) / steps
         return misses[:, 0], slopes, velocities[:: axes + 1] @ self.path / (self.path @ self.path)

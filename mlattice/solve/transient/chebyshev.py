@@ -67,7 +67,7 @@ class Chebyshev:
     duration: float
     level: int = 0
 
-    name = "Chebyshev"
+    name, complete = "Chebyshev", True
 
     @property
     def count(self) -> int:
@@ -79,7 +79,7 @@ class Chebyshev:
         """About the microseconds that they take, by a fit to measured times."""
         system = self.system
         entries: int = system.on_displacement.nnz + 3 * system.on_velocity.nnz + 2 * system.size
-        return self.count * (500 + self._shape[1] * (6 + entries / 1500)) + 40 * self._knots
+        return self.count * (1000 + self._shape[1] * (10 + entries / 700)) + 40 * self._knots
 
     @property
     def bytes(self) -> float:

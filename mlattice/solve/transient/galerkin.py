@@ -82,12 +82,18 @@ class Galerkin:
     def cost(self) -> float:
         """About the microseconds that they take, by a fit to measured times."""
         factoring = len(self._stretches) * (2000 + self.factor_bytes / 100)
-        return factoring + self.count * (250 + self.factor_bytes / 3500) + len(self.signal.knots)
+        stepping = 500 + self.factor_bytes / 2500 + self.system.size / 3
+        return factoring + self.count * stepping + len(self.signal.knots)
 
     @property
     def bytes(self) -> float:
         """The estimate is so generous that twice it holds four complex factorisations."""
         return 2 * self.factor_bytes + 100.0 * TERMS * self.system.size
+
+    @property
+    def complete(self) -> bool:
+        """Whether it follows every mode, and damps none away."""
+        return self.after * self.system.fastest <= RADIANS
 
     def finer(self) -> "Galerkin":
         """With shorter steps."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mlattice.errors import SelfCheckError
+from mlattice.memory import fits
 from mlattice.numerics.arrays import Array
 from mlattice.solve.transient.loading import MOST_WORK, Loading
 from mlattice.solve.transient.opening import deeper
@@ -29,14 +30,19 @@ FAINT = 1e-7
 """A motion below this share of the largest is judged against that share, since the promise would
 ask more of it than round-off allows."""
 
-MOST_RUNS, STALLED = 9, 0.9
-"""Refining ends after so many runs, or once two more leave this share of the error."""
+MOST_RUNS, STALLED = 12, 0.9
+"""Refining ends after so many runs. It has stalled if two more leave this share of the error."""
+
+UNSEEN, UNSEEN_FALL = 1e-6, 8
+"""A burst's start and end also ring modes so quick that two implicit runs damp them alike. Those
+have about this share of the largest motion, which counts at a probe deep in a gap. The spectrum's
+tail goes as ω⁻⁴, so each finer run leaves this many times less."""
 
 EARLIER = 0.7
 """The factor on a duration over which growth makes the runs disagree."""
 
-BALANCING_WORK = 1e7
-"""Microseconds that a further run may take if only the balance of energy asks for it."""
+SPARE_WORK = 1e7
+"""Microseconds that a further run may take if the last two agree, or refining has stalled."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,15 +70,26 @@ class Run:
     ledger: Ledger | None
 
     @property
-    def floor(self) -> float:
-        """The displacement below which a motion is faint."""
-        return FAINT * float(max(np.abs(each).max() for each in (self.source, self.line)))
+    def accounts(self) -> Ledger:
+        """The ledger of a run that has one."""
+        assert self.ledger is not None
+        return self.ledger
+
+    @property
+    def largest(self) -> float:
+        """Of the displacements at the drive and in the map."""
+        return float(max(np.abs(each).max() for each in (self.source, self.line))) or 1.0
+
+    @property
+    def contrast(self) -> float:
+        """That over the probe's peak, up to where it is faint."""
+        return 1 / max(float(np.abs(self.probe).max()) / self.largest, FAINT)
 
     def apart_from(self, other: "Run") -> float:
         """The largest difference at the probe or in the map, over the peak of each."""
         ours, theirs = ((np.r_[run.probe, run.asked], run.line) for run in (self, other))
         return max(
-            float(np.abs(a - b).max() / (max(np.abs(a).max(), self.floor) or 1.0))
+            float(np.abs(a - b).max() / max(np.abs(a).max(), FAINT * self.largest))
             for a, b in zip(ours, theirs, strict=True)
         )
 
@@ -93,6 +110,8 @@ class History:
     energies: Energies
     """Within the piece's own cells."""
     error: float
+    unseen: float
+    """About the share of the probe's peak that may lie in modes which all runs have damped."""
     imbalance: float
     method: str
     steps: int
@@ -121,27 +140,25 @@ def history(loading: Loading, duration: float, wanted: Wanted) -> History:
 def _refined(loading: Loading, duration: float, wanted: Wanted, ran_away: bool) -> History:
     """Runs of ever shorter steps."""
     integrator = loading.integrator(duration)
-    schedule = Schedule.of(duration, loading.top, loading.centre, loading.system.size)
+    schedule = Schedule.of(duration, loading.top, loading.centre, loading.system)
     run = _run(loading, integrator, schedule, wanted, "stepping in time", full=False)
-    errors, spent, imbalance = list[float](), integrator.cost, 0.0
+    errors, left, unseen = list[float](), MOST_WORK - integrator.cost, 0.0
     for level in range(1, MOST_RUNS):
         further = loading if loading.absorbed else deeper(loading)
         finer = _at_level(further, duration, level)
-        allowed = BALANCING_WORK if errors and errors[-1] <= AGREED else MOST_WORK - spent
-        if errors and finer.cost > allowed:
+        if errors and not (finer.cost <= _allowed(errors, left) and fits(finer.bytes)):
             break
-        loading, integrator, coarser, spent = further, finer, run, spent + finer.cost
+        loading, integrator, coarser, left = further, finer, run, left - finer.cost
         run = _run(loading, integrator, schedule, wanted, f"checking, run {level + 1}", full=True)
-        assert run.ledger is not None
         errors.append(run.apart_from(coarser))
-        imbalance = run.ledger.imbalance
-        stalled = len(errors) > 2 and errors[-1] > STALLED * errors[-3]
-        if stalled or (errors[-1] <= AGREED and imbalance <= PROMISED):
+        unseen = 0.0 if finer.complete else UNSEEN / UNSEEN_FALL ** (level - 1) * run.contrast
+        if errors[-1] <= AGREED and max(run.accounts.imbalance, unseen) <= PROMISED:
             break
-    if errors[-1] > WORTHLESS and run.ledger and run.ledger.grown:
+    ledger = run.accounts
+    if errors[-1] > WORTHLESS and ledger.grown:
         # A growing mode that the signal does not excite has risen out of the round-off.
         raise Runaway(EARLIER * duration)
-    if not (errors[-1] <= WORTHLESS and np.isfinite(imbalance)):
+    if not (errors[-1] <= WORTHLESS and np.isfinite(ledger.imbalance)):
         raise SelfCheckError(
             f"runs with different steps differ by {errors[-1]:.1e} of their peak, after "
             f"{len(errors) + 1} runs. A smoother signal or a shorter duration may mend that"
@@ -151,26 +168,32 @@ def _refined(loading: Loading, duration: float, wanted: Wanted, ran_away: bool) 
         wider = replace(loading, depth=2 * loading.depth)
         steps = _at_level(wider, duration, len(errors) - 1)
         echo = run.apart_from(_run(wider, steps, schedule, wanted, "the margin's echo", full=False))
-    assert run.ledger is not None
     return History(
         schedule=schedule,
         probe=run.probe,
         line=run.line,
         asked=run.asked,
         film=run.film,
-        faint=bool(np.abs(run.probe).max() <= run.floor),
-        work=run.ledger.work,
-        energies=run.ledger.energies[-1],
+        faint=bool(np.abs(run.probe).max() <= FAINT * run.largest),
+        work=ledger.work,
+        energies=ledger.energies[-1],
         error=errors[-1],
-        imbalance=imbalance,
+        unseen=unseen,
+        imbalance=ledger.imbalance,
         method=integrator.name,
         steps=integrator.count,
         top=loading.top,
         depth=loading.depth,
         echo=echo,
         ran_away=ran_away,
-        grown=ran_away or run.ledger.grown,
+        grown=ran_away or ledger.grown,
     )
+
+
+def _allowed(errors: list[float], left: float) -> float:
+    """The work that one more run is worth, after runs with these errors."""
+    stalled = len(errors) > 2 and errors[-1] > STALLED * errors[-3]
+    return min(left, SPARE_WORK) if stalled or errors[-1] <= AGREED else left
 
 
 def _at_level(loading: Loading, duration: float, level: int) -> Integrator:

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from mlattice.numerics.arrays import Array
+from mlattice.solve.transient.system import System
 
 PER_PERIOD, SAMPLES = 32, (2000, 200_000)
 """The probe's samples in a period of the top frequency, and the least and most in all. A parabola
@@ -16,7 +17,7 @@ MAP_PER_PERIOD, MAP_TIMES = 8, (200, 1000)
 FILM_PER_PERIOD, FILM_TIMES = 5, (40, 150)
 
 ENERGY_TIMES, FEWER_ENERGY_TIMES, MANY_DOFS = 500, 100, 10_000
-"""Each takes the whole state, so a piece of many DOFs gets fewer."""
+"""Each takes the whole state, which for many lumped masses costs more than the steps do."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class Schedule:
     """Whether the probe has at least four samples in a period."""
 
     @classmethod
-    def of(cls, duration: float, top: float, centre: float, dofs: int) -> Self:
+    def of(cls, duration: float, top: float, centre: float, system: System) -> Self:
         """For a motion with frequencies about `centre`, and up to `top`."""
 
         def times(wanted: float, limits: tuple[int, int]) -> Array:
@@ -41,7 +42,7 @@ class Schedule:
             return np.linspace(0, duration, grain * math.ceil(count / grain) + 1)
 
         periods = duration * top / (2 * np.pi)
-        energies = ENERGY_TIMES if dofs <= MANY_DOFS else FEWER_ENERGY_TIMES
+        energies = FEWER_ENERGY_TIMES if system.lumped and system.size > MANY_DOFS else ENERGY_TIMES
         return cls(
             times(PER_PERIOD * periods, SAMPLES),
             times(MAP_PER_PERIOD * periods, MAP_TIMES),

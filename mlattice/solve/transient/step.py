@@ -60,6 +60,10 @@ class Integrator(Protocol):
     def bytes(self) -> float:
         """About the memory that it needs, however many the steps are."""
 
+    @property
+    def complete(self) -> bool:
+        """Whether it follows every mode, and damps none away."""
+
     def finer(self) -> "Integrator":
         """The same method with a shorter step, whose error is several times smaller."""
 
