@@ -54,6 +54,8 @@ figures: outputs/chain-beta-1.3/bands.png outputs/defect-bond/defects.png | $(IN
 	cp $^ docs/
 	$(MLATTICE) bands configs/coated-cylinder.toml --shapes --quiet
 	cp outputs/coated-cylinder/bands-shapes.png docs/shapes.png
+	$(MLATTICE) pulse configs/rainbow-trap.toml --quiet
+	cp outputs/rainbow-trap/pulse.png docs/pulse.png
 
 clean: ## Delete the results in outputs/
 	find outputs -mindepth 1 ! -name .gitignore -delete

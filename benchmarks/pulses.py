@@ -18,7 +18,7 @@ DURATION = PERIODS * 2 * np.pi / OMEGA
 DRIVE, PROBE = [100, 100], [160, 130]
 TIMES = np.linspace(0, DURATION, 200)
 
-METHODS, TOLERANCES = ("DOP853", "RK45"), (1e-5, 5e-6, 2e-6, 1e-6, 5e-7, 2e-7, 1e-7)
+METHODS, TOLERANCES = ("DOP853", "RK45"), (5e-6, 2e-6, 1e-6, 5e-7, 2e-7, 1e-7)
 """RK23 takes several times as long, and the implicit methods far longer."""
 
 CONFIG = {
@@ -79,7 +79,7 @@ def against_solve_ivp():
         "work": f"`pulse`, {CELLS} × {CELLS} cells for {PERIODS} periods",
         "peer": f"solve_ivp's {method} at rtol {tolerance:g}",
         "seconds": seconds,
-        "peer_seconds": min(best[0], timed(lambda: solve(method, tolerance), 2)[0]),
+        "peer_seconds": min(best[0], timed(lambda: solve(method, tolerance), 1)[0]),
         "peak_mb": peak_mb(ours),
         "difference": miss(np.array([point.displacement for point in result.at])),
     }

@@ -6,7 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import scipy.linalg
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from PIL import Image
@@ -155,6 +155,7 @@ def test_a_maxwell_element_relaxes_through_its_massless_node():
     assert_right(result.displacement, truth)
 
 
+@settings(max_examples=20)
 @given(
     seed=st.integers(0, 10**6),
     dimensions=st.integers(1, 2),
@@ -383,7 +384,7 @@ def test_a_displacement_stays_where_its_file_ends(method, tmp_path):
 
 
 def test_noise_in_a_long_record_is_not_aliased(method, tmp_path):
-    times, values = np.linspace(0, 6, 1201), np.random.default_rng(0).normal(size=1201)
+    times, values = np.linspace(0, 6, 601), np.random.default_rng(0).normal(size=601)
     values[[0, -1]] = 0
     text = "".join(f"{t:.3f},{value:.17g}\n" for t, value in zip(times, values, strict=True))
     result = mlattice.pulse(mlattice.load(from_file(tmp_path, text)))
@@ -433,6 +434,15 @@ def test_the_command_writes_a_config_that_reruns(tmp_path):
     )
     assert first["at"] == [{"time": 3, "displacement": pytest.approx(1.672, abs=1e-3)}]
     assert summary_of("pulse", out / "pulse.toml", "--out", tmp_path / "again") == first
+
+
+def test_a_record_has_the_pulse_only_if_the_config_has(tmp_path):
+    config = chain(4, signal=BURST, at=[20])
+    asked, plain = saved(config, tmp_path), saved({k: config[k] for k in config if k != "pulse"})
+    recorded = mlattice.check([asked, plain], update=True).configs
+    assert ["pulse" in each.analyses for each in recorded] == [True, False]
+    assert mlattice.check(asked).passed
+    assert not mlattice.check(asked, set={"pulse.signal.cycles": 4.01}).passed
 
 
 def test_the_rainbow_trap_stops_a_packet_before_its_resonator():

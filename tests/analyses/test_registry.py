@@ -61,7 +61,7 @@ def test_it_sweeps(name):
 
 
 def test_check_records_every_analysis_that_applies():
-    config = chain().save(saved(""))
+    config = chain().set({"pulse.signal.cycles": 3}).save(saved(""))
     assert mlattice.check(config, update=True).configs[0].analyses == list(registry.batched_names())
 
 

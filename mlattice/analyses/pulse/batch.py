@@ -4,13 +4,8 @@ from typing import Any
 
 from mlattice.analyses.common.batch import MOST_ITEMS, WHOLE, Column, Headlines, Regression, Series
 from mlattice.analyses.pulse.result import Pulse
-from mlattice.analyses.pulse.run import pulse
 from mlattice.config.design import Design
-from mlattice.errors import InputError, SelfCheckError
 from mlattice.report.serial import Summary
-
-MOST_UNASKED_DOFS = 30
-"""A config with no [pulse] table has its default pulse recorded only if its piece is this small."""
 
 CLEAR = 1e-2
 """A record compares each number with its own size, so it keeps no displacement below this share of
@@ -30,18 +25,9 @@ def _quantities(result: Pulse) -> Summary:
     }
 
 
-def _affordable(design: Design) -> bool:
-    """A pulse that nobody asked for must never be why a check is slow, or fails."""
-    if "pulse" in design.data:
-        return True
-    piece = design.piece
-    if piece.size > MOST_UNASKED_DOFS or len(piece.cells) != 1 or piece.lattice.meshed:
-        return False
-    try:
-        pulse(design)
-    except (InputError, SelfCheckError):
-        return False
-    return True
+def _asked_for(design: Design) -> bool:
+    """A default pulse tests nothing that the modes do not, and must not slow a check or fail it."""
+    return "pulse" in design.data
 
 
 def _options(design: Design) -> dict[str, Any]:
@@ -65,4 +51,4 @@ HEADLINES = Headlines(
     plots=lambda design: ["peak_displacement"],
 )
 
-REGRESSION = Regression(_quantities, _options, affordable=_affordable)
+REGRESSION = Regression(_quantities, _options, affordable=_asked_for)

@@ -101,7 +101,7 @@ def _plot_history(axes: Axes, result: Pulse) -> None:
 
 
 def _plot_energy(axes: Axes, result: Pulse) -> None:
-    curves, times = result.energies, result.history.schedule.energy
+    curves, times = result.energies, result.energy_times
     for name, look in _CURVES.items():
         if name in curves and curves[name].any():
             axes.plot(times, curves[name], **look)

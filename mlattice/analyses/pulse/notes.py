@@ -58,8 +58,8 @@ def _accuracy_notes(found: History) -> list[str]:
     if found.error > PROMISED:
         notes.append(
             f"The histories are right to only {found.error:.1e} of their peak: shorter steps "
-            "did no better within the limit of work. Jumps or noise in a signal do that, and so do a mesh's "
-            "high modes if nothing damps them."
+            "did no better within the limit of work. Jumps or noise in a signal do that, and so "
+            "do a mesh's high modes if nothing damps them."
         )
     if found.unseen > max(PROMISED, found.error) and not found.faint:
         notes.append(
@@ -75,8 +75,8 @@ def _accuracy_notes(found: History) -> list[str]:
         notes.append("The probe does not move: no wave has reached it, or none can.")
     elif found.faint:
         notes.append(
-            f"The probe moves by less than {FAINT:g} of the largest motion. Its error is given as "
-            "a share of that much, and not of its own peak."
+            f"The probe moves by less than {FAINT:g} of the largest motion, and may be "
+            "wrong by more than the error stated."
         )
     if not found.schedule.resolved:
         notes.append(

@@ -131,6 +131,11 @@ class Pulse(DesignResult):
         return self.frequency_unit.from_omega2(omega[kept] ** 2), probe[kept], signal[kept]
 
     @property
+    def energy_times(self) -> Array:
+        """Those of `energies`."""
+        return self.history.schedule.energy
+
+    @property
     def energies(self) -> dict[str, Array]:
         """Each that the piece has, against time."""
         return energy_curves(self.history, odd=self.design.lattice.odd)
@@ -194,7 +199,7 @@ class Pulse(DesignResult):
                 f"{name}_{place:.10g} (length)": column
                 for place, column in zip(line.places, self.history.line.T, strict=True)
             },
-            "pulse-energy": {"time (s)": schedule.energy}
+            "pulse-energy": {"time (s)": self.energy_times}
             | {f"{name} (energy)": curve for name, curve in self.energies.items()},
         }
 

@@ -43,6 +43,11 @@ def read_signal(
     clock = reader.clock()
     channel = reader.channel(clock, column, _DISPLACEMENT if imposed else _FORCE)
     times, values = reader.times(clock), factor * reader.values(channel, imposed=imposed)
+    reader.notes.insert(
+        0,
+        f"The signal is column {channel.number} of {reader.path.name}: {len(times):,} rows, "
+        f"from t = {times[0]:.6g} to {times[-1]:.6g}.",
+    )
     # Zeros before and after a blow are no part of it, and would only set short steps.
     changes = np.flatnonzero(values)
     kept = slice(max(0, changes[0] - 1), changes[-1] + 2)

@@ -125,7 +125,7 @@ class Rays:
 
     @cached_property
     def _scan(self) -> tuple[Array, Array, Array]:
-        """Long waves and a grid of q off the zone's edges, with their frequencies and velocities."""
+        """Long waves and a grid of q off the zone's edges, with frequencies and velocities."""
         q = (grid([range(self._points)] * len(self.path)) + 0.5) / self._points - 0.5
         headings = np.unique(np.vstack([self._heading, np.eye(len(self.path))]), axis=0)
         q = np.vstack([q, *(size * headings for size in LONG_WAVES)])

@@ -81,6 +81,11 @@ class Run:
         return float(max(np.abs(each).max() for each in (self.source, self.line))) or 1.0
 
     @property
+    def faint(self) -> bool:
+        """Whether the probe is."""
+        return bool(np.abs(self.probe).max() <= FAINT * self.largest)
+
+    @property
     def contrast(self) -> float:
         """That over the probe's peak, up to where it is faint."""
         return 1 / max(float(np.abs(self.probe).max()) / self.largest, FAINT)
@@ -152,7 +157,9 @@ def _refined(loading: Loading, duration: float, wanted: Wanted, ran_away: bool) 
         run = _run(loading, integrator, schedule, wanted, f"checking, run {level + 1}", full=True)
         errors.append(run.apart_from(coarser))
         unseen = 0.0 if finer.complete else UNSEEN / UNSEEN_FALL ** (level - 1) * run.contrast
-        if errors[-1] <= AGREED and max(run.accounts.imbalance, unseen) <= PROMISED:
+        # Of a faint probe it is enough to know that it is.
+        seen = unseen <= (WORTHLESS if run.faint else PROMISED)
+        if errors[-1] <= AGREED and run.accounts.imbalance <= PROMISED and seen:
             break
     ledger = run.accounts
     if errors[-1] > WORTHLESS and ledger.grown:
@@ -174,7 +181,7 @@ def _refined(loading: Loading, duration: float, wanted: Wanted, ran_away: bool) 
         line=run.line,
         asked=run.asked,
         film=run.film,
-        faint=bool(np.abs(run.probe).max() <= FAINT * run.largest),
+        faint=run.faint,
         work=ledger.work,
         energies=ledger.energies[-1],
         error=errors[-1],
