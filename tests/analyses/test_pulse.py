@@ -51,8 +51,8 @@ def method(request, monkeypatch):
 def force(monkeypatch, name):
     """Take this method wherever it applies, and not the quicker one."""
 
-    def pick(loading, duration):
-        return max(loading._integrators(duration), key=lambda each: each.name == name)
+    def pick(loading, duration, level=0):
+        return max(loading._integrators(duration, level), key=lambda each: each.name == name)
 
     monkeypatch.setattr(Loading, "quickest", pick)
 
@@ -272,8 +272,9 @@ def test_in_2d_the_wave_that_arrives_is_aimed_at_the_probe():
     assert result.arrival.time == pytest.approx(result.arrival.predicted_time, rel=0.03)
 
 
-def test_no_arrival_is_predicted_in_a_stop_band():
-    result = run(chain(6, signal={"frequency": 3}), duration=30)
+@pytest.mark.parametrize("frequency", [2, 3])
+def test_no_arrival_is_predicted_in_a_stop_band_or_at_its_edge(frequency):
+    result = run(chain(6, signal={"frequency": frequency}), duration=30)
     assert result.arrival.predicted_time is None
     assert any("No arrival is predicted" in note for note in result.notes)
 
@@ -414,6 +415,7 @@ def test_a_bad_file_is_refused(tmp_path, text, kind, words):
     ("config", "words"),
     [
         (chain(5, signal={"impulse": 1, "cycles": 3}), "cycles does not go with an impulse"),
+        (chain(5, signal="impulse"), "{ impulse = 1 }"),
         (chain(5, signal={"width": 1}), "or give impulse"),
         (chain(5, signal={"amplitude": 0}), "nothing would move"),
         (chain(5, duration=3, at=[4]), "past the duration"),

@@ -7,7 +7,16 @@ from pydantic import Field
 
 from mlattice.analyses.common.analysis import Analysis, Flag, Needs
 from mlattice.analyses.common.options import DriveTable, ProbeTable
-from mlattice.config.schema.values import NonNegative, Number, Positive, Table, one_or_many
+from mlattice.config.expressions import BadValue
+from mlattice.config.problems import brief
+from mlattice.config.schema.values import (
+    NonNegative,
+    Number,
+    Positive,
+    Shorthand,
+    Table,
+    one_or_many,
+)
 from mlattice.model.resolution import Demand
 
 if TYPE_CHECKING:
@@ -30,12 +39,19 @@ class SignalTable(Table):
     column: int | str | None = Field(None, description="Of the values, by number or header")
 
 
+def _as_table(value: object) -> object:
+    if not isinstance(value, dict):
+        fix = 'give { frequency = 6.5, cycles = 5 }, { impulse = 1 } or { file = "hammer.csv" }'
+        raise BadValue(f"cannot be {brief(value)}", fix)
+    return value
+
+
 class PulseTable(Table):
     data_files = ("signal",)
 
     drive: DriveTable | None = Field(None, description="Default: a force on the first cell")
     probe: ProbeTable | None = Field(None, description="Default: the same DOF of the last cell")
-    signal: SignalTable | None = Field(
+    signal: Annotated[SignalTable, Shorthand(_as_table, SignalTable)] | None = Field(
         None, description="Default: a burst in the lowest band, or an impulse on a lone cell"
     )
     duration: Positive | None = Field(None, description="Default: until the pulse has passed")

@@ -20,7 +20,8 @@ def _quantities(result: Pulse) -> Summary:
     return {
         "peak_displacement": peak,
         "peak_energy": float(result.energies["stored"].max()),
-        "at": [{"time": p.time, "displacement": p.displacement} for p in clear[:MOST_ITEMS]]
+        # A record's `at` is for frequencies.
+        "history": [{"time": p.time, "displacement": p.displacement} for p in clear[:MOST_ITEMS]]
         or None,
     }
 

@@ -133,8 +133,9 @@ def _facts(setup: Setup) -> SignalFacts:
 
 
 def _envelope(setup: Setup, found: History) -> Array | None:
-    """Of a burst at the probe."""
-    if not (isinstance(setup.signal, Burst) and found.schedule.resolved):
+    """Of a burst at the probe, if the samples follow its carrier."""
+    sampled = found.schedule.resolved and setup.centre <= found.top
+    if not (isinstance(setup.signal, Burst) and sampled):
         return None
     return envelope(found.schedule.probe, found.probe, setup.centre)
 

@@ -29,6 +29,9 @@ STARTS, NEWTON_STEPS = 4, 16
 DIFFERENCE, ON_RAY = 1e-4, 1e-6
 """The relative step in q of the Jacobian's differences, and the miss at which a ray is found."""
 
+ON_EDGE = 3e-3
+"""A wave with less than this share of its band's greatest speed is within that miss of an edge."""
+
 STRAIGHT = 1e-4
 """A contour that curves less than this is straight, so that all its waves go the same way."""
 
@@ -78,7 +81,8 @@ class Rays:
             moves[found] = 0
             trusted = np.minimum(1 / self._points, np.abs(q).max(axis=1) / 2)
             q = q - moves / np.maximum(1, np.abs(moves).max(axis=1) / trusted)[:, None]
-        found &= paces * np.linalg.norm(self.path) > STANDING * omega
+        quickest = np.linalg.norm(self._scan[2], axis=2).max(axis=0)[bands]
+        found &= paces * np.linalg.norm(self.path) > ON_EDGE * quickest
         if not found.any():
             return None
         at_drive, at_probe = self._shares(q[found])[:, np.arange(found.sum()), bands[found]]

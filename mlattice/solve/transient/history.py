@@ -150,7 +150,7 @@ def _refined(loading: Loading, duration: float, wanted: Wanted, ran_away: bool) 
     errors, left, unseen = list[float](), MOST_WORK - integrator.cost, 0.0
     for level in range(1, MOST_RUNS):
         further = loading if loading.absorbed else deeper(loading)
-        finer = _at_level(further, duration, level)
+        finer = further.quickest(duration, level)
         if errors and not (finer.cost <= _allowed(errors, left) and fits(finer.bytes)):
             break
         loading, integrator, coarser, left = further, finer, run, left - finer.cost
@@ -173,7 +173,7 @@ def _refined(loading: Loading, duration: float, wanted: Wanted, ran_away: bool) 
     echo = None
     if loading.absorbed:
         wider = replace(loading, depth=2 * loading.depth)
-        steps = _at_level(wider, duration, len(errors) - 1)
+        steps = wider.quickest(duration, len(errors) - 1)
         echo = run.apart_from(_run(wider, steps, schedule, wanted, "the margin's echo", full=False))
     return History(
         schedule=schedule,
@@ -201,14 +201,6 @@ def _allowed(errors: list[float], left: float) -> float:
     """The work that one more run is worth, after runs with these errors."""
     stalled = len(errors) > 2 and errors[-1] > STALLED * errors[-3]
     return min(left, SPARE_WORK) if stalled or errors[-1] <= AGREED else left
-
-
-def _at_level(loading: Loading, duration: float, level: int) -> Integrator:
-    """The integrator, made finer so many times."""
-    integrator = loading.quickest(duration)
-    for _ in range(level):
-        integrator = integrator.finer()
-    return integrator
 
 
 def _run(

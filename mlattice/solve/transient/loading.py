@@ -94,9 +94,11 @@ class Loading:
         self._require_within_limit(FIRST_RUNS * chosen.cost)
         return chosen
 
-    def quickest(self, duration: float) -> Integrator:
-        """The same, with no limit."""
-        return min(self._integrators(duration), key=lambda each: (not fits(each.bytes), each.cost))
+    def quickest(self, duration: float, level: int = 0) -> Integrator:
+        """The same with no limit, once each is made finer so many times."""
+        return min(
+            self._integrators(duration, level), key=lambda each: (not fits(each.bytes), each.cost)
+        )
 
     def work(self, duration: float, most: float) -> float:
         """The microseconds of a run and its check. Infinite if surely past `most`, or too large."""
@@ -112,14 +114,19 @@ class Loading:
         own = math.sqrt((blocks.stiffness_diagonal[heavy] / blocks.mass_diagonal[heavy]).max())
         return duration * min(self.centre, own) * (6 + self._entries / 1500) + self._entries / 10
 
-    def _integrators(self, duration: float) -> list[Integrator]:
+    def _integrators(self, duration: float, level: int = 0) -> list[Integrator]:
         """Those that can take the system."""
         system, signal = self.system, self.signal
         free = self.top if signal.kick else min(signal.top, 2 * system.fastest or signal.top)
         # An implicit step damps what it does not resolve, and so would hide a quick growth.
         free = max(free, system.growth)
         implicit = Galerkin.first(system, signal, duration, factor_bytes(self._whole), free)
-        return [implicit, Chebyshev(system, signal, duration)] if system.lumped else [implicit]
+        methods: list[Integrator] = [implicit]
+        if system.lumped:
+            methods.append(Chebyshev(system, signal, duration))
+        for _ in range(level):
+            methods = [each.finer() for each in methods]
+        return methods
 
     def _require_room(self, needed: float) -> None:
         """Refuse a piece that would exhaust memory."""
