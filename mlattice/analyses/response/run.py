@@ -91,9 +91,9 @@ def response(
         asked = ascending(table.at)
         scatterer, margin, more = _open_parts(design, responder, asked, curve.omega2)
         notes += more
-        if piece.open and levels and np.isneginf(curve.level).any():
-            notes.append("Deep in a gap the probe moves by under 1e-308, and has no level.")
-        if not levels:
+        if piece.open and np.isneginf(curve.level).any():
+            notes.append("Where the probe moves by under 1e-308, or not at all, it has no level.")
+        elif not levels:
             notes.append("The probe does not move at all: nothing joins it to the drive.")
         if table.at and not responder.has_shapes:
             notes.append("The piece is too long for its deflected shapes to be written.")
