@@ -77,6 +77,8 @@ def present_points(piece: Piece, form: Form, cells: Array) -> Array:
         return np.asarray((reaches @ columns.T).T.reshape(len(cells), -1, len(AXES)).any(axis=2))
 
     held = np.array([side or (0, 0) for side in piece.sides], dtype=bool).reshape(-1, 2).T
+    if piece.open:
+        held &= ~np.array(piece.open).T  # what lies beyond moves, but is not known here
     clamped = (((wanted < 0) & held[0]) | ((wanted >= piece.cells) & held[1])).any(axis=2)
     live = piece.rows(wanted, form.dofs) >= 0
     inside = ((cells >= 0) & (cells < piece.cells)).all(axis=1)

@@ -23,6 +23,7 @@ MOST_ROWS, MOST_LISTED = 500_000, 40
 """Of the table of every pair of waves, which is thinned to fit; and of the console's list."""
 
 SHARE_DECIMALS = 18
+"""On the console. A share is a squared amplitude, so its round-off lies far below ε."""
 
 ECHO_SHARES = (1 / 6, 1 / 2, 5 / 6)
 """Of the range: where the margin's reflection is computed, if no frequency is asked for."""
