@@ -16,8 +16,7 @@ from mlattice.analyses.common.options import (
     ProbeTable,
     WithinBandsTable,
 )
-from mlattice.config.schema.finite import Cell
-from mlattice.config.schema.values import Number, Table, choice, one_or_many
+from mlattice.config.schema.values import Table, choice, one_or_many
 
 ColumnPick = Annotated[list[int | str], one_or_many(int | str), Field(min_length=1, max_length=2)]
 
