@@ -26,10 +26,13 @@ longest, and below a resonance a whole band may lie between two points of the gr
 STARTS, NEWTON_STEPS = 4, 16
 """In each band, and from each start."""
 
-DIFFERENCE, ON_RAY = 1e-4, 1e-6
+FREE_STEPS, GAINING = 3, 0.9
+"""After so many steps, a start is given up once a step leaves more than this share of its miss."""
+
+DIFFERENCE, ON_RAY = 1e-4, 1e-5
 """The relative step in q of the Jacobian's differences, and the miss at which a ray is found."""
 
-ON_EDGE = 3e-3
+ON_EDGE = 5e-3
 """A wave with less than this share of its band's greatest speed is within that miss of an edge."""
 
 STRAIGHT = 1e-4
@@ -72,15 +75,7 @@ class Rays:
         q, bands = self._starts(omega)
         if not len(q):
             return None
-        for _ in range(NEWTON_STEPS):
-            misses, slopes, paces = self._misses(q, bands, omega)
-            found = np.abs(misses).max(axis=1) < ON_RAY
-            if found.all():
-                break
-            moves = np.einsum("nij,nj->ni", np.linalg.pinv(slopes, rtol=STRAIGHT), misses)
-            moves[found] = 0
-            trusted = np.minimum(1 / self._points, np.abs(q).max(axis=1) / 2)
-            q = q - moves / np.maximum(1, np.abs(moves).max(axis=1) / trusted)[:, None]
+        q, paces, found = self._aimed(q, bands, omega)
         quickest = np.linalg.norm(self._scan[2], axis=2).max(axis=0)[bands]
         found &= paces * np.linalg.norm(self.path) > ON_EDGE * quickest
         if not found.any():
@@ -178,6 +173,24 @@ class Rays:
         best = np.argsort(scores, axis=0, kind="stable")[: STARTS * len(self.path)]
         ranks, bands = np.nonzero(np.take_along_axis(near, best, axis=0))
         return q[best[ranks, bands]], bands
+
+    def _aimed(self, q: Array, bands: Array, omega: float) -> tuple[Array, Array, Array]:
+        """Newton's method from each start: its q, 1/(its travel time), and whether it is a ray."""
+        q, paces, errors = q.copy(), np.zeros(len(q)), np.full(len(q), np.inf)
+        active = np.arange(len(q))
+        for step in range(NEWTON_STEPS):
+            misses, slopes, paces[active] = self._misses(q[active], bands[active], omega)
+            before, errors[active] = errors[active], np.abs(misses).max(axis=1)
+            gaining = (errors[active] < GAINING * before) | (step < FREE_STEPS)
+            moves = np.einsum("nij,nj->ni", np.linalg.pinv(slopes, rtol=STRAIGHT), misses)
+            trusted = np.minimum(1 / self._points, np.abs(q[active]).max(axis=1) / 2)
+            moves /= np.maximum(1, np.abs(moves).max(axis=1) / trusted)[:, None]
+            going = gaining & (errors[active] > ON_RAY / 10)
+            active = active[going]
+            if not len(active):
+                break
+            q[active] -= moves[going]
+        return q, paces, errors < ON_RAY
 
     def _misses(self, q: Array, bands: Array, omega: float) -> tuple[Array, Array, Array]:
         """The errors in ω and in the aim at each q, their Jacobians, and 1/(the travel time)."""
