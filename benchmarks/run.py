@@ -17,6 +17,7 @@ import gap_modes
 import large_cells
 import natural_modes
 import numerics
+import pulses
 import reading
 import ribbons
 import start_up
@@ -58,6 +59,7 @@ ROWS = [
     Row("meff", frequencies.effective_mass, 30, agreement=1e-7, long=True),
     Row("chern", chern.against_pythtb, 1.5),
     Row("response", frequencies.response, 10, agreement=1e-7),
+    Row("pulse", pulses.against_solve_ivp, 3, agreement=1e-4),
     Row("reading", reading.against_mmread, 1 / 3, agreement=0),
     Row("start-up", start_up.start_up, 1 / 2.5),
     Row("sweep", sweep_speed.measure, 50, long=True),
