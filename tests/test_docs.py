@@ -52,6 +52,12 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+def test_the_validation_page_names_files_that_exist():
+    names = re.findall(r"`([\w/]+\.py)`", (steps.DOCS / "validation.md").read_text("utf-8"))
+    paths = [ROOT / name if name.startswith("bench") else ROOT / "tests" / name for name in names]
+    assert paths and [path for path in paths if not path.exists()] == []
+
+
 def reads_as(shown, printed, tolerance):
     """Whether lines have the same words and nearly the same numbers. `...` ends one early."""
     ours, theirs = shown.replace("%", "").split(), printed.replace("%", "").split()
