@@ -42,6 +42,11 @@ Quiet = Annotated[
     bool,
     typer.Option("--quiet", "-q", help="Print no summary or progress.", rich_help_panel=_OUTPUT),
 ]
+Jobs = Annotated[
+    int | None,
+    typer.Option("--jobs", "-j", metavar="N", help="Processes to use. Default: every core."),
+]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="Of the search. Default: 0.")]
 
 
 def numbers(texts: list[str] | tuple[str, ...] | None) -> Any:

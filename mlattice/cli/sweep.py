@@ -17,10 +17,7 @@ if TYPE_CHECKING:
 def sweep(
     config: options.Config,
     *,
-    jobs: Annotated[
-        int | None,
-        typer.Option("--jobs", "-j", metavar="N", help="Processes to use. Default: every core."),
-    ] = None,
+    jobs: options.Jobs = None,
     scheduler: Annotated[
         str | None,
         typer.Option(metavar="ADDRESS", help="Run on this Dask cluster: tcp://HOST:PORT."),

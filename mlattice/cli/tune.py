@@ -16,13 +16,12 @@ def tune(
         tuple[str, str] | None,
         typer.Option(metavar="LO HI", help="The frequencies to stop, in the config's unit."),
     ] = None,
-    seed: Annotated[
-        int | None, typer.Option(metavar="N", help="Of the search. Default: 0.")
-    ] = None,
+    seed: options.Seed = None,
     evaluations: Annotated[
         int | None,
         typer.Option(metavar="N", help="The most designs to try. Default: 500 for each key."),
     ] = None,
+    jobs: options.Jobs = None,
     out: options.Out = None,
     settings: options.Set = None,
     json: options.Json = False,
@@ -32,7 +31,7 @@ def tune(
     """Find values that put a range of frequencies inside one band gap."""
     result = Run(config, out, settings, json, no_plot, quiet)(
         lambda design: mlattice.tune(
-            design, gap=options.numbers(gap), seed=seed, evaluations=evaluations
+            design, gap=options.numbers(gap), seed=seed, evaluations=evaluations, jobs=jobs
         )
     )
     if not result.met:

@@ -69,7 +69,7 @@ def test_a_crashed_worker_costs_no_row(config, undisturbed, tmp_path):
 
 
 def test_a_design_that_always_crashes_is_a_failed_row_and_is_tried_again(tmp_path, monkeypatch):
-    ask = worker.Worker._ask
+    ask = worker.Worker.ask
 
     def fatal(self, request):
         if request == 1:
@@ -79,7 +79,7 @@ def test_a_design_that_always_crashes_is_a_failed_row_and_is_tried_again(tmp_pat
 
     config = saved(long_sweep(2))
     with monkeypatch.context() as patch:
-        patch.setattr(worker.Worker, "_ask", fatal)
+        patch.setattr(worker.Worker, "ask", fatal)
         result = invoke("sweep", config, "-o", tmp_path, "-j", 1, "--no-plot")
     assert result.exit_code == 3
     assert "1 ok, 0 invalid, 1 failed" in result.stdout and "signal 9" in result.stdout

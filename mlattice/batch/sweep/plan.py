@@ -75,6 +75,13 @@ class Plan:
         parts = [__version__, self.design.fingerprint(), self.command, layout, axes]
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
+    def answer(self, index: int) -> Row:
+        """The row, in a worker process."""
+        try:
+            return self.row(index)
+        except Exception as error:  # one design's bug must not cost the others their rows
+            return Row(index, FAILED, f"a bug in mlattice: {type(error).__name__}: {error}")
+
     def row(self, index: int) -> Row:
         headlines = self.headlines
         try:

@@ -16,13 +16,12 @@ from mlattice.batch.sweep.local import local_rows
 from mlattice.batch.sweep.plan import FAILED, INVALID, OK, make_plan
 from mlattice.batch.sweep.result import ColumnExtremes, Extreme, Sweep, SweptKey, Unsolved
 from mlattice.batch.sweep.table import PENDING, STATUSES, GatheredRows
+from mlattice.batch.sweep.worker import job_count
 from mlattice.config.design import Design
 from mlattice.config.problems import brief, fault, suggest
 from mlattice.errors import InputError, Problem
 from mlattice.progress import advance
-from mlattice.threads import usable_cores
 
-MOST_JOBS = 256
 MOST_REASONS, MOST_NOTES = 5, 20
 """In the summary. The table has them all."""
 
@@ -47,13 +46,14 @@ def sweep(
     >>> swept.tables["sweep"]["top (rad/s)"].round(9)
     array([2., 4.])
     """
+    processes = job_count(jobs)
     _check_workers(jobs, scheduler)
     design, table = design.options("sweep", SweepTable, command=command, over=over)
     with design.blamed():
         plan = make_plan(design, table.command, build_axes(design, table))
         gathered = GatheredRows(plan, table.listed)
         plotted = _plotted(gathered, table.plot)
-    reused = _fill(gathered, jobs or usable_cores(), scheduler, journal)
+    reused = _fill(gathered, processes, scheduler, journal)
     worst_first = sorted(gathered.reasons, key=lambda index: (-gathered.status[index], index))
     return Sweep(
         design=design,
@@ -75,9 +75,6 @@ def sweep(
 
 
 def _check_workers(jobs: int | None, scheduler: str | None) -> None:
-    if jobs is not None and jobs not in range(1, MOST_JOBS + 1):
-        fix = f"give a number from 1 to {MOST_JOBS}, or leave it out to use every core"
-        raise InputError(Problem(f"--jobs cannot be {jobs}", fix))
     if scheduler is not None and jobs is not None:
         cause = "--jobs counts this machine's processes, and --scheduler uses a cluster's"
         raise InputError(Problem(cause, "give one of the two"))

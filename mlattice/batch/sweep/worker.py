@@ -1,7 +1,7 @@
-"""A process that computes rows, and the handle on it.
+"""A process that computes a sweep's rows or a search's costs, and the handle on it.
 
-Every design runs in one of these, even with one job and on a cluster. BLAS can only be held to
-one thread before it loads, and its thread count changes last digits. The process is a fresh
+A sweep runs each design in one of these, even with one job and on a cluster. BLAS can only be held
+to one thread before it loads, and its thread count changes last digits. The process is a fresh
 interpreter, not a child of `multiprocessing`, so that a user's script is never run again in it.
 """
 
@@ -16,16 +16,32 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from mlattice.batch.sweep.plan import FAILED, Plan, Row
+from mlattice.batch.sweep.plan import FAILED, Row
 from mlattice.errors import InputError, Problem
-from mlattice.threads import ONE_THREAD
+from mlattice.threads import ONE_THREAD, usable_cores
 
 ATTEMPTS = 2
 """A design that takes down this many processes in a row is the cause, and not just unlucky."""
 
+MOST_JOBS = 256
+
+BROKEN = (EOFError, OSError, pickle.UnpicklingError)
+"""How the death of a process shows."""
+
+
+def job_count(jobs: int | None) -> int:
+    """The processes to use: by default, one for each core."""
+    if jobs is not None and jobs not in range(1, MOST_JOBS + 1):
+        fix = f"give a number from 1 to {MOST_JOBS}, or leave it out to use every core"
+        raise InputError(Problem(f"--jobs cannot be {jobs}", fix))
+    return int(jobs or usable_cores())
+
 
 class Worker:
-    """Starts its process when first needed, and again after a crash."""
+    """The plan is any object with a method `answer`, which the process calls on each request.
+
+    `row` starts the process when first needed, and again after a crash.
+    """
 
     def __init__(self, pickled_plan: bytes) -> None:
         self.pickled_plan = pickled_plan
@@ -38,10 +54,10 @@ class Worker:
             try:
                 started = self._process is not None
                 if not started:
-                    self._start()
+                    self.start()
                     started = True
-                return Row(*self._ask(index))
-            except (EOFError, OSError, pickle.UnpicklingError) as error:
+                return Row(*self.ask(index))
+            except BROKEN as error:
                 ending = self.close() or str(error)
                 if self._dismissed:
                     break
@@ -66,7 +82,7 @@ class Worker:
         status = process.wait()
         return f"signal {-status}" if status < 0 else f"exit status {status}"
 
-    def _start(self) -> None:
+    def start(self) -> None:
         path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
@@ -78,9 +94,9 @@ class Worker:
         )
         if self._dismissed:
             raise EOFError
-        self._ask(self.pickled_plan)
+        self.ask(self.pickled_plan)
 
-    def _ask(self, request: bytes | int) -> Any:
+    def ask(self, request: object) -> Any:
         assert self._process and self._process.stdin and self._process.stdout
         pickle.dump(request, self._process.stdin)
         self._process.stdin.flush()
@@ -88,7 +104,7 @@ class Worker:
 
 
 def serve() -> None:
-    """The worker's side: take a plan, and then answer each design's number with its row."""
+    """The worker's side: take a plan, and then answer each request."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # Whatever a library prints must not get among the answers.
     answers = os.fdopen(os.dup(1), "wb")
@@ -96,24 +112,17 @@ def serve() -> None:
     requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests,), daemon=True).start()
     try:
-        plan: Plan = pickle.loads(requests.get())
-        answer: tuple[Any, ...] = ()
+        plan = pickle.loads(requests.get())
+        answer = None
         while True:
             pickle.dump(answer, answers)
             answers.flush()
-            answer = tuple(_row(plan, requests.get()))
+            answer = plan.answer(requests.get())
     except BrokenPipeError:
         pass
     except Exception as error:
         print(f"error: in a worker process: {error!r}", file=sys.stderr)
     os._exit(1)
-
-
-def _row(plan: Plan, index: int) -> Row:
-    try:
-        return plan.row(index)
-    except Exception as error:  # one design's bug must not cost the others their rows
-        return Row(index, FAILED, f"a bug in mlattice: {type(error).__name__}: {error}")
 
 
 def _listen(requests: "queue.SimpleQueue[Any]") -> None:

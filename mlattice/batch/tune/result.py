@@ -5,18 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 from mlattice.analyses.common.gaps import BandGap
 from mlattice.analyses.common.result import DesignResult
+from mlattice.batch.bounds import Limits
 from mlattice.config.design import Design
 from mlattice.report.console import Listing, facts, shown
 from mlattice.report.serial import Columns, unlisted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-@dataclass(frozen=True)
-class Limits:
-    lo: float
-    hi: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

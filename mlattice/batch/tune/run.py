@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,15 @@ import numpy as np
 from mlattice.analyses import registry
 from mlattice.analyses.common.gaps import BandGap, gap_search, survey_gaps
 from mlattice.analyses.common.running import guarded
+from mlattice.batch.bounds import Bound, Limits, build_bounds, own_values
 from mlattice.batch.options import TuneTable
-from mlattice.batch.tune.bounds import Bound, build_bounds
-from mlattice.batch.tune.result import Limits, Standing, Tuning
-from mlattice.batch.tune.search import Values, search
-from mlattice.batch.varied import reason_of, without_batch_tables
+from mlattice.batch.pool import pooled
+from mlattice.batch.search import UNUSABLE, Search, attempt
+from mlattice.batch.sweep.worker import job_count
+from mlattice.batch.tune.result import Standing, Tuning
+from mlattice.batch.varied import without_batch_tables
 from mlattice.config.design import Design
 from mlattice.config.problems import fault
-from mlattice.errors import InputError, SelfCheckError
 from mlattice.solve.bloch.choice import is_limited, spectrum_of
 from mlattice.solve.bloch.zone import sample_zone
 
@@ -24,7 +26,7 @@ EVALUATIONS_PER_KEY, LARGE_EVALUATIONS_PER_KEY = 500, 50
 """By default. Each design of a large cell takes seconds, and not milliseconds."""
 
 
-GAPLESS, UNUSABLE = 100.0, 1000.0
+GAPLESS = 100.0
 """Costs come in tiers that do not overlap: any gap beats none, and any valid design an invalid
 one."""
 
@@ -44,17 +46,19 @@ def tune(
     vary: Mapping[str, Any] | None = None,
     seed: int | None = None,
     evaluations: int | None = None,
+    jobs: int | None = None,
 ) -> Tuning:
     """Search the bounds in `vary` for the design that holds `gap` deepest inside one band gap.
 
     The result's `values` are for `Design.set`, and `met` says whether they reach the target.
-    An option left as None comes from [tune].
+    An option left as None comes from [tune]. The result is the same for any number of `jobs`.
 
     >>> design = mlattice.load("configs/mass-in-mass.toml")
     >>> tuned = mlattice.tune(design, gap=(0.5, 0.6), vary={"m": [0.1, 5]}, evaluations=50)
     >>> tuned.met, tuned.gap.lo < 0.5 < 0.6 < tuned.gap.hi
     (True, True)
     """
+    jobs = job_count(jobs)
     design, table = design.options(
         "tune", TuneTable, gap=gap, vary=vary, seed=seed, evaluations=evaluations
     )
@@ -62,8 +66,8 @@ def tune(
     with design.blamed():
         if table.gap is None:
             raise fault(("tune", "gap"), "is missing", "add [tune] with gap = [lowest, highest]")
-        bounds = build_bounds(design, table)
-        values, costs = _best(design, table, table.gap, bounds)
+        bounds = build_bounds(design, table.vary, "tune")
+        values, costs = _best(design, table, table.gap, bounds, jobs)
     tuned = design.set(values)
     confirmed = registry.analysis("bands").run(tuned)
     after = _standing(values, confirmed.gaps, table.gap)
@@ -107,34 +111,25 @@ def _standing(values: dict[str, Any], gaps: list[BandGap], target: Target) -> St
 
 
 def _best(
-    design: Design, table: TuneTable, target: Target, bounds: Sequence[Bound]
+    design: Design, table: TuneTable, target: Target, bounds: Sequence[Bound], jobs: int
 ) -> tuple[dict[str, float], list[float]]:
-    """The best values, and the cost of every design that the search tried."""
-    base, names = without_batch_tables(design), [bound.name for bound in bounds]
-    first_reason = ""
+    """The best values, and the cost of every design that the search tried.
 
-    def cost(values: Values) -> float:
-        nonlocal first_reason
-        try:
-            return _cost(base.set(dict(zip(names, values, strict=True))), target)
-        except InputError as error:
-            first_reason = first_reason or reason_of(error, base)
-        except SelfCheckError as error:
-            first_reason = first_reason or str(error)
-        return UNUSABLE
-
+    Gaps open and close, so the cost has many minima. The margin is the lesser of two distances, so
+    the best point is a kink.
+    """
     each = LARGE_EVALUATIONS_PER_KEY if is_limited(design.lattice) else EVALUATIONS_PER_KEY
-    tried = search(cost, bounds, table.evaluations or each * len(bounds), table.seed)
-    costs = list(tried.values())
-    best = min(tried, key=tried.__getitem__)
-    own = tuple(b.start for b in bounds if b.start is not None and b.lo <= b.start <= b.hi)
-    if len(own) == len(bounds):
-        tried[own] = cost(own)
-        best = own if tried[own] <= tried[best] + SAME_COST else best
-    if tried[best] == UNUSABLE:
-        cause = f"holds no valid design among the {len(tried):,} tried; in one, {first_reason}"
-        raise fault(("tune", "vary"), cause, "move the bounds to where the lattice is valid")
-    return dict(zip(names, best, strict=True)), costs
+    evaluations, own = table.evaluations or each * len(bounds), own_values(bounds)
+    measure = partial(_cost, target=target)
+    cost = partial(attempt, without_batch_tables(design), bounds, measure=measure)
+    with pooled(cost, jobs, evaluations) as pool:
+        search = Search(pool.map, bounds)
+        search.polish(search.explore(evaluations, table.seed), evaluations)
+        costs, best = list(search.tried.values()), min(search.tried, key=search.tried.__getitem__)
+        if own and search.costs([own])[0] <= search.tried[best] + SAME_COST:
+            best = own
+    search.require_valid(("tune", "vary"))
+    return {bound.name: value for bound, value in zip(bounds, best, strict=True)}, costs
 
 
 def _cost(design: Design, target: Target) -> float:

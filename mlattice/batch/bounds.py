@@ -1,9 +1,10 @@
-"""[tune.vary]: the bounds of each tuned key."""
+"""[tune.vary] and [fit.vary]: the bounds of each key."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from mlattice.batch.options import TuneTable
 from mlattice.batch.varied import Varied, faults_with, varied_keys
 from mlattice.config.design import Design
 from mlattice.config.expressions import BadValue, number
@@ -16,6 +17,12 @@ LOG_RATIO = 30
 
 
 @dataclass(frozen=True)
+class Limits:
+    lo: float
+    hi: float
+
+
+@dataclass(frozen=True)
 class Bound:
     name: str
     lo: float
@@ -24,21 +31,40 @@ class Bound:
     start: float | None
     """The config's own value, if it gives one."""
 
+    @property
+    def by_ratio(self) -> bool:
+        return 0 < LOG_RATIO * self.lo < self.hi
+
     def at(self, share: float) -> float:
         """The value at a share, from 0 to 1, of the way between the bounds."""
         if self.whole:
             return int(min(self.lo + share * (self.hi - self.lo + 1), self.hi) // 1)
-        if 0 < LOG_RATIO * self.lo < self.hi:
+        if self.by_ratio:
             value = self.lo * math.pow(self.hi / self.lo, share)
         else:
             value = self.lo + share * (self.hi - self.lo)
-        # The digits that the summary prints are the design, with none hidden.
-        return min(max(float(f"{value:.10g}"), self.lo), self.hi)
+        return self.rounded(value)
+
+    def share(self, value: float) -> float:
+        """How far a value is from the lower bound to the upper, as `at` counts it."""
+        if self.by_ratio:
+            return math.log(value / self.lo) / math.log(self.hi / self.lo)
+        return (value - self.lo) / ((self.hi - self.lo) or 1)
+
+    def rounded(self, value: float) -> float:
+        """The digits that the summary prints are the design, with none hidden."""
+        return round(value) if self.whole else min(max(float(f"{value:.10g}"), self.lo), self.hi)
 
 
-def build_bounds(design: Design, table: TuneTable) -> list[Bound]:
+def own_values(bounds: Sequence[Bound]) -> tuple[float, ...] | None:
+    """The config's own, if it gives them all within the bounds."""
+    own = tuple(b.start for b in bounds if b.start is not None and b.lo <= b.start <= b.hi)
+    return own if len(own) == len(bounds) else None
+
+
+def build_bounds(design: Design, vary: Mapping[str, Any], command: str) -> list[Bound]:
     bounds, problems = [], Problems()
-    for entry in varied_keys(design, table.vary, ("tune", "vary")):
+    for entry in varied_keys(design, vary, (command, "vary")):
         with problems.gather():
             bounds.append(_bound(design, entry))
     if problems:
