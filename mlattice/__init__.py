@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from mlattice.analyses.show.run import show as show
     from mlattice.analyses.topology.run import topology as topology
     from mlattice.batch.check.run import check as check
+    from mlattice.batch.fit.run import fit as fit
     from mlattice.batch.sweep.run import sweep as sweep
     from mlattice.batch.tune.run import tune as tune
     from mlattice.config.design import Design as Design
@@ -41,7 +42,7 @@ _HOMES = {
     "band_frequencies": "library.arrays",
     "effective_mass": "library.arrays",
     **{name: f"analyses.{name}.run" for name in registry.NAMES},
-    **{name: f"batch.{name}.run" for name in ("sweep", "tune", "check")},
+    **{name: f"batch.{name}.run" for name in ("sweep", "tune", "fit", "check")},
 }
 
 if not TYPE_CHECKING:

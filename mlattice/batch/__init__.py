@@ -1,1 +1,1 @@
-"""Many designs at once: sweep, tune and check. They know the analyses through the registry."""
+"""Many designs at once: sweep, tune, fit and check. They know analyses through the registry."""

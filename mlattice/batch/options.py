@@ -1,22 +1,24 @@
-"""[sweep], [tune] and [check], and the list of all commands' tables."""
+"""[sweep], [tune], [fit] and [check], and the list of all commands' tables."""
 
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, WithJsonSchema
 
 from mlattice.analyses import registry
+from mlattice.analyses.common.options import MeasuringTable
 from mlattice.config.schema.values import (
     Number,
     Positive,
     Shorthand,
     Span,
     Table,
+    as_list,
     choice,
     one_or_many,
     whole,
 )
 
-MOST_DESIGNS = 1_000_000
+MOST_DESIGNS, MOST_CURVES = 1_000_000, 24
 
 _NAMES = registry.batched_names()
 AnalysisName = Annotated[
@@ -52,17 +54,46 @@ class SweepTable(Table):
     plot: str | None = Field(None, description="The column of sweep.csv to draw")
 
 
-class TuneTable(Table):
-    """A search for values that put a range of frequencies inside one band gap."""
-
-    gap: Span | None = Field(None, description="The frequencies to stop: [lowest, highest]")
+class SearchTable(Table):
     vary: dict[str, Annotated[Any, _by_key(list[Number])]] = Field(
         {}, description="For each parameter or dotted key: [lowest, highest]"
     )
     seed: Annotated[int, whole(0, 2**53)] = 0
     evaluations: Annotated[int, whole(50, MOST_DESIGNS)] | None = Field(
-        None, description="The most designs to try; by default 500 for each key"
+        None, description="The most designs that the search tries; by default more for more keys"
     )
+
+
+class TuneTable(SearchTable):
+    """A search for values that put a range of frequencies inside one band gap."""
+
+    gap: Span | None = Field(None, description="The frequencies to stop: [lowest, highest]")
+
+
+class CurveKeysTable(MeasuringTable):
+    range: Span | None = Field(None, description="The frequencies to fit; by default all")
+
+
+class DataTable(CurveKeysTable):
+    """One measured curve. Its keys default to those of [fit], and then of [response]."""
+
+    file: str = Field(description="A table or a UFF file")
+
+
+def _as_curves(value: object) -> object:
+    items = as_list(value)
+    assert isinstance(items, list)
+    return [{"file": item} if isinstance(item, str) else item for item in items]
+
+
+class FitTable(CurveKeysTable, SearchTable):
+    """A search for the values that best match measured curves."""
+
+    data_files = ("data",)
+
+    data: Annotated[
+        list[DataTable], Shorthand(_as_curves, str | DataTable | list[str | DataTable])
+    ] = Field([], max_length=MOST_CURVES, description="By default, response.compare")
 
 
 class CheckTable(Table):
@@ -77,7 +108,12 @@ class CheckTable(Table):
     )
 
 
-BATCH_TABLES: dict[str, type[Table]] = {"sweep": SweepTable, "tune": TuneTable, "check": CheckTable}
+BATCH_TABLES: dict[str, type[Table]] = {
+    "sweep": SweepTable,
+    "tune": TuneTable,
+    "fit": FitTable,
+    "check": CheckTable,
+}
 
 COMMAND_TABLES = {name: registry.analysis(name).options for name in registry.NAMES} | BATCH_TABLES
 """Every command's table, which a config is checked against."""

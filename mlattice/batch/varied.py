@@ -1,4 +1,4 @@
-"""The keys that [sweep.over] and [tune.vary] name, each checked before any design runs."""
+"""The keys of [sweep.over], [tune.vary] and [fit.vary], each checked before any design runs."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace

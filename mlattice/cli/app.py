@@ -12,6 +12,7 @@ import typer
 from mlattice.analyses import registry
 from mlattice.cli.analysis import command_of
 from mlattice.cli.check import check
+from mlattice.cli.fit import fit
 from mlattice.cli.init import init
 from mlattice.cli.schema import schema
 from mlattice.cli.sweep import sweep
@@ -29,7 +30,7 @@ app = typer.Typer(
 _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Configs": (init, schema),
     "Analyses": tuple(command_of(registry.analysis(name)) for name in registry.NAMES),
-    "Batches": (sweep, tune, check),
+    "Batches": (sweep, tune, fit, check),
 }
 
 for panel, commands in _PANELS.items():

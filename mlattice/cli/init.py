@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from mlattice.batch.options import COMMAND_TABLES
 from mlattice.cli.running import failing_plainly
 from mlattice.errors import InputError, Problem
 
@@ -39,7 +40,7 @@ def init(
                 print(f"{each:{max(map(len, known))}}  {description}")
             print("\nWrite one with: mlattice init NAME")
             return
-        source, data_files = example(name)
+        source, data_files = example(name, COMMAND_TABLES)
         target = out / (file or source.name)
         target = target / source.name if os.path.isdir(target) else target  # noqa: PTH112
         sources = {**data_files, target.name: source}

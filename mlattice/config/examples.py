@@ -5,6 +5,7 @@ from pathlib import Path
 
 from mlattice.config.files import named_files
 from mlattice.config.problems import brief, suggest
+from mlattice.config.schema.values import CommandTables
 from mlattice.errors import InputError, Problem
 
 RECORD_SUFFIX = ".expected.toml"
@@ -30,7 +31,7 @@ def descriptions() -> dict[str, str]:
     }
 
 
-def example(name: str) -> tuple[Path, dict[str, Path]]:
+def example(name: str, tables: CommandTables) -> tuple[Path, dict[str, Path]]:
     """An example's config, and the data files that it names."""
     known = {path.stem: path for path in configs_in(_folder())}
     path = known.get(name.lower().removesuffix(".toml"))
@@ -38,7 +39,7 @@ def example(name: str) -> tuple[Path, dict[str, Path]]:
         fix = f"{suggest(name, known)} (`mlattice init` lists them all)"
         raise InputError(Problem(f"there is no example named {brief(name)}", fix))
     data = tomllib.loads(path.read_text(encoding="utf-8"))
-    return path, {written: path.parent / written for _, written in named_files(data, {})}
+    return path, {written: path.parent / written for _, written in named_files(data, tables)}
 
 
 def _folder() -> Path:

@@ -147,11 +147,19 @@ def named_files(data: Mapping[str, Any], tables: CommandTables) -> Iterator[tupl
     for table, shape in {"cell": CELLS[kind_of(data)], **tables}.items():
         for name in shape.data_files:
             value = data.get(table, {}).get(name)
-            if isinstance(value, str):
-                yield (table, name), value
-            elif isinstance(value, dict) and "file" in value:
-                yield (table, name, "file"), value["file"]
+            yield from _paths(value, (table, name))
     for index, defect in enumerate(data.get("defect", [])):
         for name, value in defect.items():
             if isinstance(value, dict) and "file" in value:
                 yield ("defect", index, name, "file"), value["file"]
+
+
+def _paths(value: object, key: Key) -> Iterator[tuple[Key, str]]:
+    """A path, a table with a `file`, or a list of them. A matrix's list of rows has none."""
+    if isinstance(value, str):
+        yield key, value
+    elif isinstance(value, dict) and "file" in value:
+        yield (*key, "file"), value["file"]
+    elif isinstance(value, list) and key[0] != "cell":
+        for index, item in enumerate(value):
+            yield from _paths(item, (*key, index))

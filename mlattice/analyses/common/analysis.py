@@ -9,6 +9,7 @@ from mlattice.config.schema.values import Table
 
 if TYPE_CHECKING:
     from mlattice.analyses.common.batch import Headlines, Regression
+    from mlattice.analyses.common.measured import Measurable
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,12 @@ class Analysis:
         """What `check` records of a result."""
         regression: Regression = self._member("batch", "REGRESSION")
         return regression
+
+    @property
+    def measurable(self) -> "Measurable":
+        """What `fit` matches to a measurement, if the folder has a `measurable.py`."""
+        measurable: Measurable = self._member("measurable", "MEASURABLE")
+        return measurable
 
     def _member(self, module: str, name: str) -> Any:
         return getattr(import_module(f"mlattice.analyses.{self.name}.{module}"), name)

@@ -3,17 +3,19 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Literal, get_args
 
-from pydantic import Field
+from pydantic import Field, PlainValidator, ValidationInfo
 
 from mlattice.analyses.common.analysis import Flag
 from mlattice.config.schema.finite import Cell
 from mlattice.config.schema.values import (
+    BadNumber,
     Frequencies,
     Number,
     Span,
     Table,
     choice,
     one_or_many,
+    read_number,
     whole,
 )
 from mlattice.model.resolution import DEFAULT_BANDS, Demand
@@ -87,3 +89,58 @@ class ProbeTable(Table):
 
 class DriveTable(ProbeTable):
     kind: Annotated[Literal["force", "displacement"], choice("force", "displacement")] = "force"
+
+
+ColumnPick = Annotated[list[int | str], one_or_many(int | str), Field(min_length=1, max_length=2)]
+
+
+class ColumnsTable(Table):
+    """Columns of the measured file, by number or header. A pair is a real and an imaginary part."""
+
+    frequency: int | str | None = None
+    output: ColumnPick | None = Field(None, description="The response, or the ratio itself")
+    input: ColumnPick | None = Field(None, description="The channel that the output is divided by")
+    decibels: bool | None = Field(None, description="Whether they are in dB, if no header says")
+    coherence: int | str | bool | None = Field(
+        None, description="The column of γ², which `fit` weighs by; false for none"
+    )
+
+
+QuantityName = Literal[
+    "transmissibility",
+    "receptance",
+    "mobility",
+    "accelerance",
+    "dynamic-stiffness",
+    "impedance",
+    "apparent-mass",
+]
+
+
+def _read_floor(value: object, info: ValidationInfo) -> float | str:
+    if isinstance(value, str) and (word := value.strip().lower()) in ("auto", "none"):
+        return word
+    try:
+        return read_number(value, info)
+    except BadNumber as error:
+        raise BadNumber(error.cause, 'give a bare number of dB, or "auto" or "none"') from None
+
+
+Floor = Annotated[
+    float | Literal["auto", "none"],
+    PlainValidator(_read_floor, json_schema_input_type=float | str),
+]
+
+
+class MeasuringTable(Table):
+    """Where a curve is measured, and how its file is read."""
+
+    drive: DriveTable | None = Field(None, description="Default: a force on the first cell")
+    probe: ProbeTable | None = Field(None, description="Default: the same DOF of the last cell")
+    quantity: Annotated[QuantityName, choice(*get_args(QuantityName))] | None = Field(
+        None, description="What the measured curve is, if its headers do not tell"
+    )
+    columns: ColumnsTable | None = None
+    floor: Floor | None = Field(
+        None, description='Its noise floor in dB, or "none". By default "auto", which estimates it'
+    )

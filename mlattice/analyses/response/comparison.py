@@ -5,9 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from mlattice.analyses.response.measured import Measured
+from mlattice.analyses.common.measured import Measured
 from mlattice.analyses.response.result import Agreement, Measurement
-from mlattice.config.problems import plural
 from mlattice.formats.measured.quantities import QUANTITIES, TRANSMISSIBILITY
 from mlattice.numerics.arrays import Array
 from mlattice.solve.finite.response import Responder
@@ -15,6 +14,24 @@ from mlattice.units import Unit
 
 FEWEST_COMPARED, COMPARING_MICROSECONDS = 50, 1e7
 """A long measurement of a slow model is thinned to fit this time, but not below so many points."""
+
+
+def responder_for(quantity: str, driven: Responder) -> Responder:
+    """A quantity per unit force needs a force, whatever drives the other results."""
+    if quantity == TRANSMISSIBILITY or not driven.drive.imposed:
+        return driven
+    return Responder(driven.piece, replace(driven.drive, imposed=False))
+
+
+def level_of(quantity: str, responder: Responder, omega2: Array) -> Array:
+    """In dB. The quantity is (x/F)^±1·(iω)^n, where x/F is the receptance."""
+    curve, dimension = responder(omega2), QUANTITIES[quantity]
+    if quantity == TRANSMISSIBILITY:
+        return curve.transmissibility
+    if not dimension.derivatives:
+        return dimension.motion * curve.level
+    decibels_of_omega = 10 * np.log10(np.where(omega2 > 0, omega2, np.nan))
+    return np.asarray(dimension.motion * curve.level + dimension.derivatives * decibels_of_omega)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,30 +43,20 @@ class Comparison:
 
     @cached_property
     def _responder(self) -> Responder:
-        """A quantity per unit force needs a force, whatever drives the other results."""
-        drive = self.driven.drive
-        if self.measured.quantity == TRANSMISSIBILITY or not drive.imposed:
-            return self.driven
-        return Responder(self.driven.piece, replace(drive, imposed=False))
+        return responder_for(self.measured.quantity, self.driven)
 
     def model_level(self, omega2: Array) -> Array:
-        """In dB. The quantity is (x/F)^±1·(iω)^n, where x/F is the receptance."""
-        curve, dimension = self._responder(omega2), QUANTITIES[self.measured.quantity]
-        if self.measured.quantity == TRANSMISSIBILITY:
-            return curve.transmissibility
-        if not dimension.derivatives:
-            return dimension.motion * curve.level
-        decibels_of_omega = 10 * np.log10(np.where(omega2 > 0, omega2, np.nan))
-        return np.asarray(
-            dimension.motion * curve.level + dimension.derivatives * decibels_of_omega
-        )
+        return level_of(self.measured.quantity, self._responder, omega2)
 
     @cached_property
     def _differences(self) -> Array:
         rows = self.measured.curve
         most = max(FEWEST_COMPARED, int(COMPARING_MICROSECONDS / self._responder.cost))
         frequency, level = rows[:: max(1, len(rows) // most)].T
-        apart = self.model_level(self.unit.to_omega2(frequency)) - level
+        # Below the floor, a measurement says only that the level is no higher.
+        floor = -np.inf if self.measured.floor is None else self.measured.floor
+        model = self.model_level(self.unit.to_omega2(frequency))
+        apart = np.maximum(model, floor) - np.maximum(level, floor)
         return np.asarray(apart[np.isfinite(apart)])
 
     def agreement(self) -> Agreement:
@@ -57,18 +64,16 @@ class Comparison:
         return Agreement(len(apart), float(np.sqrt(np.mean(apart**2))) if len(apart) else None)
 
     def measurement(self) -> Measurement:
-        return Measurement(self.measured.quantity, len(self.measured.curve), self.measured.skipped)
+        measured = self.measured
+        return Measurement(measured.quantity, len(measured.curve), measured.skipped, measured.floor)
 
     def notes(self) -> list[str]:
         measured = self.measured
-        notes = [f"The measured curve is read as {measured.quantity}, from {measured.reading}."]
-        if measured.quantity != TRANSMISSIBILITY and measured.in_si:
-            notes[0] += " Its units are converted to SI, so the model must be in SI too."
-        elif measured.quantity != TRANSMISSIBILITY:
-            notes[0] += " No unit is read, so the values must be in the model's own units."
-        if measured.skipped:
+        notes = measured.notes()
+        if measured.floor is not None and not measured.floor_stated:
             notes.append(
-                f"Skipped: {plural(measured.skipped, 'row')} with a missing or zero value."
+                f"The measured curve levels off at {measured.floor:.1f} dB, which is taken as its "
+                'noise floor: lower levels count as that. Set response.floor to another, or "none".'
             )
         if len(self._differences) < len(measured.curve):
             notes.append(

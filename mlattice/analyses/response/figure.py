@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mlattice.analyses.common.measured import LEVEL_LABELS
 from mlattice.analyses.response.result import Response
 from mlattice.model.lattice import Lattice
 from mlattice.numerics.arrays import Array
@@ -16,16 +17,6 @@ from mlattice.report.marks import Marks
 from mlattice.solve.finite.drive import Drive
 
 MOST_SHAPES, MOST_DOTS = 6, 200
-
-_LEVELS = {
-    "transmissibility": "Transmissibility (dB)",
-    "receptance": "Receptance\n(dB re 1 m/N)",
-    "mobility": "Mobility\n(dB re 1 m/s per N)",
-    "accelerance": "Accelerance\n(dB re 1 m/s² per N)",
-    "dynamic-stiffness": "Dynamic stiffness\n(dB re 1 N/m)",
-    "impedance": "Impedance\n(dB re 1 N·s/m)",
-    "apparent-mass": "Apparent mass\n(dB re 1 kg)",
-}
 
 
 def draw_response(figure: Figure, result: Response) -> None:
@@ -88,11 +79,15 @@ def _plot_quantity(axes: Axes, result: Response) -> None:
         linewidth=0.9,
         label="model" if comparison else None,
     )
-    axes.set_ylabel(_LEVELS[comparison.measured.quantity if comparison else "transmissibility"])
+    axes.set_ylabel(
+        LEVEL_LABELS[comparison.measured.quantity if comparison else "transmissibility"]
+    )
     if comparison is not None:
         measured = comparison.measured.curve
         style = "o" if len(measured) <= MOST_DOTS else "-"
         axes.plot(*measured.T, style, color=COLOURS[2], ms=2.5, linewidth=0.8, label="measured")
+        if (floor := comparison.measured.floor) is not None:
+            axes.axhline(floor, color=COLOURS[0], linestyle="-.", lw=0.8, label="noise floor")
 
 
 def _plot_probe(axes: Axes, result: Response) -> None:

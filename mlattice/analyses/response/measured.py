@@ -4,14 +4,20 @@ import math
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeGuard
 
 import numpy as np
 
-from mlattice.analyses.response import ColumnsTable
+from mlattice.analyses.common.measured import Measured
+from mlattice.analyses.common.options import ColumnsTable
+from mlattice.analyses.response import ResponseTable
+from mlattice.config.design import Design
 from mlattice.config.files import Files
 from mlattice.config.problems import brief, fault, plural, suggest
 from mlattice.errors import InputError
+from mlattice.formats.measured.coherence import coherences_of, is_coherence
 from mlattice.formats.measured.curves import Header, Trace, traces_of
+from mlattice.formats.measured.floor import plateau
 from mlattice.formats.measured.quantities import (
     QUANTITIES,
     TRANSMISSIBILITY,
@@ -24,6 +30,7 @@ from mlattice.formats.measured.quantities import (
 from mlattice.formats.measured.recording import Channel, Recording
 from mlattice.formats.text import file_error
 from mlattice.numerics.arrays import Array
+from mlattice.solve.finite.drive import Drive
 from mlattice.units import Unit
 
 _FREQUENCY_UNITS = {
@@ -38,21 +45,36 @@ _FREQUENCY_UNITS = {
 }
 """The first pattern that a header matches gives its unit, and the rad/s in one."""
 
+MOST_COHERENCE = 1.001
+"""An analyser's single precision can leave it a little above 1."""
+
 _SAY = 'if it is in SI units, say it in [response], as in quantity = "accelerance"'
 _PICK = "pick in [response], as in columns = { output = 3, input = 2 }, or output = [re, im]"
 
 
-@dataclass(frozen=True)
-class Measured:
-    curve: Array
-    """Rows (frequency in the config's unit, level in dB re 1 SI unit), ascending."""
-    quantity: str
-    reading: str
-    """Which columns were taken, and on what scale, for the summary to say."""
-    in_si: bool
-    """Whether a unit was read and converted. Else the values are taken as they stand."""
-    skipped: int
-    """Rows with a missing value."""
+def measured_in(
+    design: Design, table: ResponseTable, drive: Drive, *, weighed: bool = False
+) -> Measured:
+    """The curve that the table names, with its noise floor."""
+    assert table.compare is not None
+    measured = read_measured(
+        table.compare,
+        design.files,
+        design.frequency_unit,
+        table.quantity,
+        table.columns,
+        forced=not drive.imposed,
+        weighed=weighed,
+    )
+    levels = measured.curve[:, 1]
+    if table.floor is None or isinstance(table.floor, str):
+        stated = table.floor == "none"
+        return replace(measured, floor=None if stated else plateau(levels), floor_stated=stated)
+    if table.floor >= levels.max():
+        cause = f"is {table.floor:g} dB, which leaves nothing of the measured curve"
+        fix = f"give a level within the curve's own, {levels.min():.1f} to {levels.max():.1f} dB"
+        raise fault(("response", "floor"), cause, fix)
+    return replace(measured, floor=table.floor, floor_stated=True)
 
 
 def read_measured(
@@ -63,11 +85,13 @@ def read_measured(
     columns: ColumnsTable | None = None,
     *,
     forced: bool = False,
+    weighed: bool = False,
 ) -> Measured:
     """The file's headers pick the columns and tell the quantity, unless the last two are given.
 
     With neither, it is frequency in `unit` and transmissibility in dB. `forced` is whether the
-    model is driven by a force, so that a bare "FRF" could be any of the quantities.
+    model is driven by a force, so that a bare "FRF" could be any of the quantities. `weighed`
+    asks for the coherence too.
     """
     reader = _Reader(files.recording(written), files.path(written))
     picks = columns or ColumnsTable.model_construct()
@@ -84,15 +108,30 @@ def read_measured(
         # Unlike sensors, such as a laser's velocity over an accelerometer's signal.
         omega2 = np.where(frequency > 0, unit.to_omega2(frequency), np.nan)
         level = level - 10 * dimension.derivatives * np.log10(omega2)
-    rows = np.column_stack([frequency, level])
+    coherence = reader.coherence(curves[0], picks.coherence) if weighed else None
+    rows = np.column_stack([frequency, level, *([reader.shares(coherence)] if coherence else [])])
     rows = rows[np.isfinite(rows).all(axis=1)]
     if not len(rows):
         raise reader.error("no row has both a frequency and a level", f"check the file, or {_PICK}")
     reading = " over ".join(map(reader.described, curves, scales))
     reading += f", against frequency in {axis_unit}"
+    reading += (
+        f", with the coherence in {reader.recording.noun} {coherence.number}" if coherence else ""
+    )
     in_si = all(curve.header.unit not in (None, UNKNOWN) for curve in curves)
     rows = rows[np.argsort(rows[:, 0], kind="stable")]
-    return Measured(rows, str(dimension.quantity), reading, in_si, len(frequency) - len(rows))
+    return Measured(
+        rows[:, :2],
+        str(dimension.quantity),
+        reading,
+        in_si,
+        len(frequency) - len(rows),
+        coherence=rows[:, 2] if coherence else None,
+    )
+
+
+def _is_pick(wanted: int | str | bool | None) -> TypeGuard[int | str]:
+    return wanted is not None and not isinstance(wanted, bool)
 
 
 @dataclass(frozen=True)
@@ -202,6 +241,8 @@ class _Reader:
         if picks.input is not None:
             raise fault(("response", "columns", "output"), "is missing", "give it beside input")
         others = [column for column in self.recording.columns if column is not across]
+        named = [self.column(picks.coherence, "coherence")] if _is_pick(picks.coherence) else []
+        others = [c for c in others if not is_coherence(c) and c not in named]
         curves = traces_of(others) if any(c.header for c in others) else self._unnamed(others)
         curves = [replace(curve, stated_decibels=picks.decibels) for curve in curves]
         ratios = [curve for curve in curves if curve.dimension and curve.dimension.quantity]
@@ -219,6 +260,26 @@ class _Reader:
         names = ", ".join(f"{c.number} {c.header}".strip() for c in others[:12])
         count = plural(len(others), self.recording.noun)
         raise self.error(f"it cannot be told which of {count} to compare, or how: {names}", _PICK)
+
+    def coherence(self, curve: Trace, wanted: int | str | bool | None) -> Channel | None:
+        """The column that the config names, or else the curve's own."""
+        if _is_pick(wanted):
+            return self.column(wanted, "coherence")
+        found = [] if wanted is False else coherences_of(curve.columns[0], self.recording.columns)
+        if len(found) > 1 or (wanted and not found):
+            names = ", ".join(f"{c.number} {c.header}" for c in found[:12]) or "none is named so"
+            fix = "give its number as columns.coherence, or false for none"
+            raise self.error(f"it cannot be told which is the curve's coherence: {names}", fix)
+        return found[0] if found else None
+
+    def shares(self, coherence: Channel) -> Array:
+        """γ², from 0 to 1."""
+        in_percent = re.search("%|percent", coherence.header, re.IGNORECASE)
+        values = coherence.values.real / (100 if in_percent else 1)
+        if (unfit := (values < 0) | (values > MOST_COHERENCE) | (coherence.values.imag != 0)).any():
+            fix = 'correct it, put "%" in its header, or set columns.coherence = false'
+            raise self.error("a coherence is not between 0 and 1", fix, unfit)
+        return np.asarray(np.minimum(values, 1.0))
 
     def _unnamed(self, columns: list[Channel]) -> list[Trace]:
         """Columns with no names. Two are the parts of one curve if the header block says how."""

@@ -39,6 +39,7 @@ class Measurement:
     quantity: str
     rows: int
     skipped_rows: int
+    floor_db: float | None = optional()
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,8 +31,8 @@ from mlattice.solve.finite.response import Responder, ResponseCurve, is_reciproc
 from mlattice.units import Unit
 
 if TYPE_CHECKING:
+    from mlattice.analyses.common.measured import Measured
     from mlattice.analyses.response.comparison import Comparison
-    from mlattice.analyses.response.measured import Measured
 
 GRID_MICROSECONDS, GRID_POINTS = 2e7, (100, 1000)
 """By default the grid has as many points as fit this time by the solver's estimate, within
@@ -189,12 +189,9 @@ def _points(
 def _measured(design: Design, table: ResponseTable, drive: Drive) -> "Measured | None":
     if table.compare is None:
         return None
-    from mlattice.analyses.response.measured import read_measured  # the readers take time to load
+    from mlattice.analyses.response.measured import measured_in  # the readers take time to load
 
-    unit, forced = design.frequency_unit, not drive.imposed
-    return read_measured(
-        table.compare, design.files, unit, table.quantity, table.columns, forced=forced
-    )
+    return measured_in(design, table, drive)
 
 
 def _comparison(

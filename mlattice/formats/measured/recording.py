@@ -34,6 +34,8 @@ class Channel:
     header: str
     values: Array
     """NaN where a value is missing. Complex if the file gives it so."""
+    points: tuple[int, ...] | None = None
+    """In a UFF file: the node and the direction of the response, and those of the reference."""
 
 
 @dataclass(frozen=True)

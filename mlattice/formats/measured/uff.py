@@ -19,6 +19,9 @@ _DECIBELS = re.compile(r"\bdB\b", re.IGNORECASE)
 _CURVES = (0, 4, 5, 12)
 """Function types: general, frequency response, transmissibility and spectrum."""
 
+_COHERENCES = (6,)
+"""Function type: ordinary coherence."""
+
 _FREQUENCY_AXES = (0, 1, 18)
 """Data types of the abscissa: unknown, general and frequency."""
 
@@ -33,7 +36,7 @@ def is_uff(data: bytes) -> bool:
 
 
 def read_uff(source: DataFile, data: bytes) -> Recording:
-    """A frequency column, and one for each function of frequency."""
+    """A frequency column, and one for each function of frequency and each coherence."""
     datasets = _datasets(source, data)
     units = next((each for each in datasets if each["type"] == 164), {})
     functions = [each for each in datasets if each["type"] == 58]
@@ -63,8 +66,22 @@ def read_uff(source: DataFile, data: bytes) -> Recording:
         name = f"{kind} of node {each['rsp_node']}" + (f" to {each['ref_node']}" if below else "")
         name += " dB" if _DECIBELS.search(_label(each, "ordinate")) else ""
         values = values if values.imag.any() else values.real
-        columns.append(Channel(number, name + (f" [{unit}]" if above else ""), values))
+        columns.append(
+            Channel(number, name + (f" [{unit}]" if above else ""), values, _points(each))
+        )
+    for number, each in enumerate(functions, 1):
+        if each["func_type"] in _COHERENCES and 0 < len(each["x"]) == len(each["data"]):
+            # Its abscissa may be written to other digits than that of its curve.
+            order = np.argsort(each["x"])
+            shares = np.interp(frequencies, each["x"][order], each["data"].real[order])
+            name = f"coherence of node {each['rsp_node']}"
+            columns.append(Channel(number, name, shares, _points(each)))
     return Recording(tuple(columns), noun="function")
+
+
+def _points(function: dict[str, Any]) -> tuple[int, ...]:
+    """A direction's sign does not change a level."""
+    return tuple(abs(function[key]) for key in ("rsp_node", "rsp_dir", "ref_node", "ref_dir"))
 
 
 def _datasets(source: DataFile, data: bytes) -> list[dict[str, Any]]:
