@@ -226,7 +226,7 @@ def test_a_comparison_honours_the_floor(tmp_path, kind):
 
 
 def test_the_bottom_of_a_damped_gap_is_no_floor():
-    for rows in (100, 2000):
+    for rows in (100, 441, 2000):
         for damping in (0.03, 0.2, 0.6):
             exact = transmissibility(np.linspace(1, 10, rows), damping=damping)
             assert [plateau(measured(exact, 0, noise=each)) for each in (0, 0.5)] == [None, None]

@@ -21,6 +21,9 @@ HISS, ROUGHER = 3.0, 2.5
 """Bare noise steps by about 5 dB from row to row. A stretch that steps by more than HISS, and by
 so many times the whole curve's step, needs no walls."""
 
+SPREAD = 1.2
+"""The median distance of a floor's rows from it, in steps, at most. White noise has 0.7."""
+
 TREND = 3.0
 """Standard deviations by which the rows' serial correlation may exceed that of white noise."""
 
@@ -51,8 +54,11 @@ def plateau(levels: Array) -> float | None:
     trend = np.ptp(rows) > 0 and apart[1:] @ apart[:-1] > TREND * (apart @ apart) / len(rows) ** 0.5
     distinct = len(rows) >= WALLS * walls or step > max(HISS, ROUGHER * _step(levels))
     deep = len(rows) >= FEWEST_ROWS and level <= levels.max() - LEAST_DEPTH
-    return level if deep and distinct and not trend else None
+    # A running median flattens the tip of a notch too, but there the rows do not lie on it.
+    flat = not trend and np.median(np.abs(rows - level)) <= SPREAD * step
+    return level if deep and distinct and flat else None
 
 
 def _step(levels: Array) -> float:
-    return float(np.median(np.abs(np.diff(levels))))
+    """The usual step of the noise between rows. Second differences leave out the curve's slope."""
+    return float(np.median(np.abs(np.diff(levels, 2))) / np.sqrt(3))
