@@ -185,6 +185,14 @@ def test_a_spike_is_no_noise(fit):
     assert says(result, "far out in 1 row, most at the frequency 10.")
 
 
+def test_noise_that_is_largest_where_it_matters_widens_the_errors(fit):
+    noise = np.where(db(EXACT) < -30, 3.0, 0.2)
+    result = fit(measured(EXACT, 8, noise=noise), vary={K: BOUNDS[K]}, floor="none")
+    slope = (db(transmissibility(k=37.0001)) - db(EXACT)) / 0.0001
+    true = np.linalg.norm(slope * noise) / (slope @ slope)
+    assert says(result, "widened") and true / 2 < result.errors[K] < 2 * true
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
+from scipy.special import chdtri
 
 from mlattice.batch.fit.refine import Estimate, Refiner
 from mlattice.numerics.arrays import Array
@@ -23,9 +24,9 @@ INVOLVED = 1e-3
 BLEND_DOUBT = 0.5
 """A blend lies between 0 and 1, so it is known about this well with no data."""
 
-UNEVEN = 1.6
-"""The sandwich estimate replaces an error that it exceeds by this factor. Even noise seldom does
-that."""
+UNEVEN, BY_CHANCE = 1.2, 2e-3
+"""The sandwich estimate replaces an error that it exceeds by this factor, and by more than even
+noise would but with this probability."""
 
 MOST_LEVERAGE = 0.99
 """A row that fixes a value alone has no residual to judge it by."""
@@ -75,7 +76,7 @@ def uncertainty(refiner: Refiner, estimate: Estimate) -> Uncertainty:
     covariance = influence @ influence.T
     errors = np.sqrt(np.diag(covariance))
     sandwich = _sandwich(influence, left[:, kept], refiner.residuals(estimate))
-    widened = fixed & (sandwich > UNEVEN * errors)
+    widened = fixed & (sandwich > _chance_excess(influence) * errors)
     labels = connected_components(np.abs(null) > INVOLVED**2, directed=False)[1]
     groups = [(labels == label) & ~fixed for label in np.unique(labels[~fixed])]
     scaling = (np.array(estimate.values)[free] / sizes * lengths)[active]
@@ -110,6 +111,13 @@ def _sandwich(influence: Array, basis: Array, residuals: Array) -> Array:
     return np.asarray(
         np.sqrt(influence[:, : len(residuals)] ** 2 @ (residuals**2 / (1 - leverage)))
     )
+
+
+def _chance_excess(influence: Array) -> Array:
+    """The factor on each error. The sandwich is χ², with as many degrees as rows have a say."""
+    weights = influence**2 + np.finfo(float).tiny
+    degrees = 1 / np.sum((weights / weights.sum(axis=1, keepdims=True)) ** 2, axis=1)
+    return np.asarray(np.maximum(UNEVEN, np.sqrt(chdtri(degrees, BY_CHANCE) / degrees)))
 
 
 def _is_within(projector: Array, direction: Array) -> bool:
