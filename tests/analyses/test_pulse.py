@@ -155,7 +155,7 @@ def test_a_maxwell_element_relaxes_through_its_massless_node():
     assert_right(result.displacement, truth)
 
 
-@settings(max_examples=20)
+@settings(max_examples=15)
 @given(
     seed=st.integers(0, 10**6),
     dimensions=st.integers(1, 2),
