@@ -19,7 +19,7 @@ TOPICS = {
     "beam-period",
     "Edges and topology": "valley-wall gyroscopic-honeycomb topological-kagome",
     "Active matter": "odd-chain odd-elasticity skin-effect",
-    "Experiments": "rainbow-trap",
+    "Experiments": "rainbow-trap defect-scattering fit-chain",
     "Sweeps and inverse design": "sweep-beta sweep-two-parameters tolerance tune-gap",
     "The paper": "chiral-cell cavities swimmer two-micro-masses three-micro-masses "
     "chain-beta-0.7 chain-beta-1.0 chain-beta-1.3 defect-boundary defect-bond defect-micro-mass",
