@@ -9,7 +9,10 @@ import meshes
 import steps
 from support import ROOT, design, invoke, saved, shipped
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [
+    *(ROOT / f"{name}.md" for name in ("README", "CONTRIBUTING", "CHANGELOG")),
+    *sorted((ROOT / "docs").glob("*.md")),
+]
 
 
 def blocks(language):
@@ -50,6 +53,12 @@ def test_readme_shows_the_demos_lattice():
 def test_links_lead_somewhere(page):
     targets = re.findall(r'(?:\]\(|src=")([\w./-]+)', page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_validation_page_names_files_that_exist():
+    names = re.findall(r"`([\w/]+\.py)`", (steps.DOCS / "validation.md").read_text("utf-8"))
+    paths = [ROOT / name if name.startswith("bench") else ROOT / "tests" / name for name in names]
+    assert paths and [path for path in paths if not path.exists()] == []
 
 
 def reads_as(shown, printed, tolerance):

@@ -14,6 +14,7 @@ from mlattice.analyses import registry
 from mlattice.analyses.common.analysis import Analysis
 from mlattice.cli.analysis import command_of
 from mlattice.cli.check import check
+from mlattice.cli.fit import fit
 from mlattice.cli.init import init
 from mlattice.cli.schema import schema
 from mlattice.cli.sweep import sweep
@@ -38,7 +39,7 @@ _PANELS: dict[str, Sequence[Callable[..., None]]] = {
     START: [init, *_analyses(START), schema],
     LATTICE: _analyses(LATTICE),
     PIECE: _analyses(PIECE),
-    "Studies and checks": (sweep, tune, check),
+    "Studies and checks": (sweep, tune, fit, check),
 }
 
 

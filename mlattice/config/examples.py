@@ -5,6 +5,7 @@ from pathlib import Path
 
 from mlattice.config.files import named_files
 from mlattice.config.problems import brief, suggest
+from mlattice.config.schema.values import CommandTables
 from mlattice.errors import InputError, Problem
 
 RECORD_SUFFIX = ".expected.toml"
@@ -18,7 +19,7 @@ TOPICS = {
     "beam-period",
     "Edges and topology": "valley-wall gyroscopic-honeycomb topological-kagome",
     "Active matter": "odd-chain odd-elasticity skin-effect",
-    "Experiments": "rainbow-trap",
+    "Experiments": "rainbow-trap defect-scattering fit-chain",
     "Sweeps and inverse design": "sweep-beta sweep-two-parameters tolerance tune-gap",
     "The paper": "chiral-cell cavities swimmer two-micro-masses three-micro-masses "
     "chain-beta-0.7 chain-beta-1.0 chain-beta-1.3 defect-boundary defect-bond defect-micro-mass",
@@ -54,7 +55,7 @@ def descriptions() -> dict[str, dict[str, str]]:
     return {topic: found for topic, found in (topics | {OTHERS: left}).items() if found}
 
 
-def example(name: str) -> tuple[Path, dict[str, Path]]:
+def example(name: str, tables: CommandTables) -> tuple[Path, dict[str, Path]]:
     """An example's config, and the data files that it names."""
     known = {path.stem: path for path in configs_in(_folder())}
     path = known.get(name.lower().removesuffix(".toml"))
@@ -62,7 +63,7 @@ def example(name: str) -> tuple[Path, dict[str, Path]]:
         fix = f"{suggest(name, known)} (`mlattice init` lists them all)"
         raise InputError(Problem(f"there is no example named {brief(name)}", fix))
     data = tomllib.loads(path.read_text(encoding="utf-8"))
-    return path, {written: path.parent / written for _, written in named_files(data, {})}
+    return path, {written: path.parent / written for _, written in named_files(data, tables)}
 
 
 def _folder() -> Path:
