@@ -18,6 +18,8 @@ class Patch:
     """Empty for a point mass, a spring or a rigid bar."""
     role: str = "material"
     """Or "mass", "inner mass", "spring" or "bar"."""
+    masses: tuple[float, ...] = ()
+    """Of point masses, where they are known: the greatest of each along an axis."""
 
 
 @dataclass(frozen=True, eq=False)

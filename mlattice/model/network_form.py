@@ -18,10 +18,14 @@ def network_form(cell: Structure, splits: Sequence[Split], whole: Lattice) -> Fo
     """Over the DOFs of the unconstrained lattice `whole`. Springs to the ground are left out."""
     drawing = _Drawing(cell)
     pieces: dict[tuple[str, str, str], list[Sequence[int]]] = defaultdict(list)
+    masses: dict[str, list[float]] = defaultdict(list)
+    moves = [way in AXES for way in cell.directions]
     for node in cell.nodes:
         point = drawing.node(node.name, cell.home)
         if node.mass.any():
-            pieces["vertex", "", "inner mass" if node.inner else "mass"].append([point])
+            role, diagonal = "inner mass" if node.inner else "mass", node.mass.diagonal()
+            pieces["vertex", "", role].append([point])
+            masses[role].append(float((diagonal[moves] if any(moves) else diagonal).max()))
     for link in cell.links:
         if link.target is not None:
             ends = [drawing.node(link.source, cell.home), drawing.node(link.target, link.offset)]
@@ -30,7 +34,10 @@ def network_form(cell: Structure, splits: Sequence[Split], whole: Lattice) -> Fo
     for beam, split in zip(cell.beams, splits, strict=True):
         line = drawing.beam(beam, split, parts[beam.name])
         pieces["line", beam.material.name, "material"] += pairwise(line)
-    patches = (Patch(kind, np.array(nodes), *of) for (kind, *of), nodes in pieces.items())
+    patches = (
+        Patch(kind, np.array(nodes), material, role, tuple(masses[role]))
+        for (kind, material, role), nodes in pieces.items()
+    )
     return drawing.form(tuple(patches))
 
 

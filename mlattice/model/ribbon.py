@@ -197,7 +197,7 @@ class Ribbon:
         pieces = [(first + p.nodes)[present[:, p.nodes].all(axis=2)] for p in form.patches]
         used = np.unique(np.concatenate([nodes.ravel() for nodes in pieces]))
         patches = (
-            replace(patch, nodes=np.searchsorted(used, nodes))
+            replace(patch, nodes=np.searchsorted(used, nodes), masses=())
             for patch, nodes in zip(form.patches, pieces, strict=True)
             if len(nodes)
         )

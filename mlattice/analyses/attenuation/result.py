@@ -1,5 +1,6 @@
 """The result of `attenuation`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -15,6 +16,7 @@ from mlattice.progress import tracked
 from mlattice.report.console import Listing, brief_error, facts, shown
 from mlattice.report.serial import Columns, optional, unlisted
 from mlattice.solve.bloch.finder import WaveFinder
+from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.solve.bloch.zone import reciprocal_vectors
 
 if TYPE_CHECKING:
@@ -62,21 +64,34 @@ class Attenuation(MicrostructureResult):
     error_bound: float | None
     """Of a reduced cell: each wave is the unreduced one's at a frequency about this near."""
     waves: WaveFinder = unlisted()
+    spectrum: Spectrum = unlisted()
     options: AttenuationTable = unlisted()
 
+    @property
+    def ways(self) -> tuple[str, ...]:
+        """Those that differ."""
+        return ("forward",) if self.design.lattice.reciprocal else ("forward", "backward")
+
     @cached_property
+    def sampled(self) -> dict[float, Sequence[Array]]:
+        """By frequency over the range, for each way: rows (phase, decay)."""
+        grid = tracked("frequencies", self._grid.tolist())
+        return {f: self.waves(self.frequency_unit.omega2(f))[: len(self.ways)] for f in grid}
+
+    @property
     def curves(self) -> dict[str, Array]:
-        """Rows (frequency, wave from 1, phase, decay) over the range, for each way that differs."""
-        lattice, unit, table = self.design.lattice, self.frequency_unit, self.options
-        points = table.points or (
-            MANY_POINTS if lattice.period.size <= FEW_POINTS_DOFS else FEW_POINTS
-        )
-        ways = ("forward",) if lattice.reciprocal else ("forward", "backward")
-        rows: dict[str, list[tuple[float, ...]]] = {way: [] for way in ways}
-        for frequency in tracked("frequencies", frequency_grid(table.range, self.range[1], points)):
-            for way, waves in zip(ways, self.waves(unit.omega2(frequency)), strict=False):
+        """Rows (frequency, wave from 1, phase, decay) over the range, for each way."""
+        rows: dict[str, list[tuple[float, ...]]] = {way: [] for way in self.ways}
+        for frequency in self._grid.tolist():
+            for way, waves in zip(self.ways, self.sampled[frequency], strict=True):
                 rows[way] += [(frequency, number, *wave) for number, wave in enumerate(waves, 1)]
         return {way: np.array(found).reshape(-1, 4) for way, found in rows.items()}
+
+    @property
+    def _grid(self) -> Array:
+        few = self.design.lattice.period.size > FEW_POINTS_DOFS
+        points = self.options.points or (FEW_POINTS if few else MANY_POINTS)
+        return frequency_grid(self.options.range, self.range[1], points)
 
     def listings(self) -> list[Listing]:
         unit, decays = self.frequency_unit, [gap.centre_decay for gap in self.gaps or ()]

@@ -89,6 +89,7 @@ def attenuation(
         range=span,
         error_bound=waves.error_bound,
         waves=waves,
+        spectrum=spectrum,
         options=table,
         notes=notes + _size_notes(design, spectrum, table),
     )

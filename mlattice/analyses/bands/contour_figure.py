@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from mlattice.analyses.bands.result import Bands
 from mlattice.numerics.arrays import Array
 from mlattice.report.figures.style import GREY, INK, WIDTH
-from mlattice.solve.bloch.zone import reciprocal_vectors
+from mlattice.report.figures.zone import zone_axes, zone_reach
+from mlattice.solve.topology.plane import Plane
 
 MOST_CONTOUR_BANDS, CONTOUR_STEPS, FEWEST_STEPS = 6, 12, 5
 
@@ -30,23 +31,22 @@ def draw_contours(figure: Figure, result: Bands) -> None:
     """Iso-frequency lines of the lowest bands over the 2D zone."""
     views, levels = result.views, result.views.table.contours
     frequencies = views.unit.from_omega2(views.zone[1])
-    basis = reciprocal_vectors(views.spectrum.lattice.vectors)
+    plane = Plane(views.spectrum.lattice.vectors)
     count = min(frequencies.shape[-1], MOST_CONTOUR_BANDS)
     columns = 2 if count == 4 else min(count, 3)
     rows = -(-count // columns)
     figure.set_size_inches(WIDTH, 0.8 + rows * min(4.0, WIDTH / columns * 0.82))
-    # A lattice that lies askew in space is drawn in its own plane.
-    if basis[:, 2:].any():
-        basis = np.linalg.cholesky(basis @ basis.T)
-    points = len(frequencies)
-    steps = np.arange(-3 * points // 2, 3 * points // 2 + 1)
-    wavevectors = (
-        np.stack(np.meshgrid(steps, steps, indexing="ij"), axis=-1) / points @ basis[:, :2]
-    )
-    reach = 0.68 * np.linalg.norm(basis, axis=1).max()
+    # The grid is tiled as far as the corners of the view, however askew the vectors are.
+    points, corners = len(frequencies), zone_reach(plane) * np.array([[1, 1], [1, -1]])
+    ends = np.ceil(points * np.abs(corners @ np.linalg.inv(plane.reciprocal)).max(axis=0))
+    first, second = (np.arange(-end, end + 1) for end in ends.astype(int))
+    steps = np.stack(np.meshgrid(first, second, indexing="ij"), axis=-1)
+    wavevectors = steps / points @ plane.reciprocal
     for band in range(count):
         axes = figure.add_subplot(rows, columns, band + 1, aspect="equal", title=f"Band {band + 1}")
-        tiled = np.ma.masked_invalid(frequencies[np.ix_(steps % points, steps % points)][..., band])
+        tiled = np.ma.masked_invalid(
+            frequencies[np.ix_(first % points, second % points)][..., band]
+        )
         own = frequencies[..., band]
         if filled := _fill(
             axes, wavevectors, tiled, own[np.isfinite(own)], views.spectrum.accuracy
@@ -60,8 +60,7 @@ def draw_contours(figure: Figure, result: Bands) -> None:
         if crossed and np.ptp(tiled) > FLAT_BAND * tiled.max():
             axes.contour(*wavevectors.T, tiled.T, crossed, colors=INK, linewidths=1.3)
             axes.plot([], [], color=INK, label="requested contour")
-        axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
-        axes.set(xlabel="$k_x$ (rad/length)", ylabel="" if band % columns else "$k_y$ (rad/length)")
+        zone_axes(axes, plane, labelled=band % columns == 0)
 
 
 def _fill(

@@ -14,6 +14,7 @@ from mlattice.analyses.bands.result import Bands
 from mlattice.analyses.bands.ribbon import Bulk
 from mlattice.analyses.bands.ribbon_figure import plot_bulk, plot_places
 from mlattice.analyses.bands.views import BandViews
+from mlattice.analyses.common.shown_range import mesh_ceiling
 from mlattice.report.figures.diagram import (
     SHARE_COLOURS,
     Diagram,
@@ -25,6 +26,9 @@ from mlattice.report.figures.style import COLOURS, GREY, INK, POLE, literal, sha
 from mlattice.solve.bloch import folding
 
 LONGEST_LABEL = 60
+
+LAST_TICK = 0.85
+"""Of the density's axis: a number further along would stick out of the panel."""
 
 
 def draw_bands(figure: Figure, result: Bands) -> None:
@@ -60,12 +64,15 @@ def draw_bands(figure: Figure, result: Bands) -> None:
             zorder=4,
             label="Dirac point",
         )
-    main.set_ylim(views.shown or (0, top))
+    span = views.shown or (0, top)
+    if not (views.table.range or views.table.lowest):
+        span = (0, min(span[1], mesh_ceiling(views.spectrum, views.unit)))
+    main.set_ylim(span)
     if lossless:
         shade(side, marks, top, vertical=True)
-        _plot_density(side, views, views.shown or (0, top))
+        _plot_density(side, views, span)
     else:
-        _plot_damping(side, result, diagram)
+        _plot_damping(side, result, diagram, span)
     if views.colouring is not None:
         _share_bar(figure, side, views.colouring)
 
@@ -82,7 +89,7 @@ def _draw_ribbon(figure: Figure, result: Bands, bulk: Bulk, diagram: Diagram) ->
     plot_places(figure, main, diagram, lattice.across[0], *views.drawn_waves.shares.places[0])
     main.set(ylim=span, ylabel=views.unit.axis_label)
     for axes in side:
-        _plot_damping(axes, result, diagram)
+        _plot_damping(axes, result, diagram, span)
 
 
 def _share_bar(figure: Figure, axes: Axes, colouring: Colouring) -> None:
@@ -115,17 +122,19 @@ def _plot_density(axes: Axes, views: BandViews, span: tuple[float, float]) -> No
     # Peaks at band edges are infinite, so the axis follows the bulk of the range shown.
     seen = states[(states > 0) & (edges[1:] > span[0]) & (edges[:-1] < span[1])]
     reach = min(1.05 * seen.max(), 2.5 * np.quantile(seen, 0.9)) if len(seen) else 1.0
-    axes.xaxis.set_major_locator(MaxNLocator(2))
+    # The panel has room for one number beside the zero.
+    ticks = np.asarray(MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, reach))
+    axes.set_xticks([0, ticks[ticks <= LAST_TICK * reach].max()])
     axes.xaxis.set_major_formatter("{x:.2g}")
     label = f"Density of states\n(per {views.unit.symbol})"
     axes.set(xlim=(0, reach), ylim=span, yticklabels=[], xlabel=label)
 
 
-def _plot_damping(axes: Axes, result: Bands, diagram: Diagram) -> None:
+def _plot_damping(axes: Axes, result: Bands, diagram: Diagram, span: tuple[float, float]) -> None:
     path_axis(axes, diagram.samples)
     axes.axhline(0, color=GREY, linewidth=0.6)
     # Dots, since sorted bands swap their damping where they cross. A mode at rest has none.
-    lo, hi = result.views.shown or (0, np.inf)
+    lo, hi = span
     in_view = (diagram.frequencies > lo) & (diagram.frequencies <= hi)
     ratios = np.where(in_view, result.views.complex.damping_ratio, np.nan)
     plot_curves(axes, diagram, ratios, style=".")

@@ -9,6 +9,7 @@ from mlattice.analyses.bands import BandsTable
 from mlattice.analyses.bands.colouring import Colouring, share_columns
 from mlattice.analyses.bands.ribbon import Bulk
 from mlattice.analyses.common.gaps import zone_grid
+from mlattice.analyses.common.shown_range import MANY_BANDS, drawn_bands
 from mlattice.memory import require_memory
 from mlattice.numerics.arrays import Array
 from mlattice.solve.bloch.complex_bands import ComplexBands
@@ -18,7 +19,6 @@ from mlattice.solve.bloch.gaps import Gaps
 from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.solve.bloch.waves import Waves, follow_branches, waves_along
 from mlattice.solve.bloch.zone import Samples, sample_zone
-from mlattice.solve.inventory import rigid_modes
 from mlattice.units import Unit
 
 DENSITY_BINS = {1: 240, 2: 120, 3: 80}
@@ -29,9 +29,6 @@ MOST_BINS = 50_000
 FINE_GRID, SMALL_FOR_FINE_GRID = {1: 512, 2: 72, 3: 0}, 32
 """The gap search's grid is too coarse for a smooth density. Up to so many DOFs, these cost
 little."""
-
-MANY_BANDS, BANDS_PER_WAVE = 12, 3
-"""A mesh with more than so many bands is drawn with this many for each of its long waves."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +64,7 @@ class BandViews:
             or self.spectrum.count <= MANY_BANDS
         ):
             return None
-        return min(MANY_BANDS, BANDS_PER_WAVE * max(1, rigid_modes(lattice)))
+        return drawn_bands(lattice)
 
     @cached_property
     def waves(self) -> Waves:
@@ -116,7 +113,7 @@ class BandViews:
 
     @cached_property
     def shown(self) -> tuple[float, float] | None:
-        """The frequencies that the figure shows, or None for all."""
+        """The frequencies of the bands that the figure shows, or None for all."""
         count = self.shown_bands
         if count is None:
             return self.table.range

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from mlattice.analyses.meff.result import EffectiveMass
 from mlattice.numerics.arrays import Array
-from mlattice.report.figures.style import COLOURS, GREY, INK, LINES, WIDTH, literal, shade
+from mlattice.report.figures.style import COLOURS, GREY, INK, LINES, literal, set_height, shade
 from mlattice.report.marks import Marks
 from mlattice.solve.effective.cell import CondensedCell
 from mlattice.solve.effective.values import EffectiveValues
@@ -18,7 +18,7 @@ MOST_ENTRIES = 3
 """Outer DOFs up to which the entries of M_eff get a panel."""
 
 
-DRAWN_RANGES, DRAWN_SPREAD = 4, 100
+DRAWN_RANGES, DRAWN_SPREAD = 4, 25
 """The tensor's figure shows up to this many negative ranges, within this ratio in ω²."""
 
 
@@ -42,7 +42,7 @@ def draw_meff(figure: Figure, result: EffectiveMass) -> None:
         (tensor.directions, "mass tensor") if result.tied else (result.dofs, "$M_\\mathrm{eff}$")
     )
     panels = _panels(values, names, symbol, cell)
-    figure.set_size_inches(WIDTH, 1.9 + 2.1 * len(panels))
+    set_height(figure, 1.9 + 2.1 * len(panels))
     column = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
     marks = Marks(curves.unit, None, result.inertial_ranges, poles, damped=result.damped)
     for axes, (name, lines) in zip(column, panels, strict=True):
@@ -52,6 +52,7 @@ def draw_meff(figure: Figure, result: EffectiveMass) -> None:
             colour = INK if label is None else COLOURS[index % len(COLOURS)]
             style = "-" if label is None else LINES[index % len(LINES)]
             axes.plot(frequency, curve, style, color=colour, label=label)
+        axes.margins(y=0.1)
         _limit(axes, np.array([curve for _, curve in lines]), np.abs(cell.static_mass).max())
         axes.set_ylabel(f"{name[0].upper()}{name[1:]} (mass)")
     # A pole of the whole matrix that no translation excites is a hidden mode of the tensor.

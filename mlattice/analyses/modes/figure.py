@@ -10,30 +10,41 @@ from matplotlib.ticker import MaxNLocator
 from mlattice.analyses.modes.complex_fields import FEW_DIGITS
 from mlattice.analyses.modes.result import Modes
 from mlattice.numerics.arrays import Array
-from mlattice.report.figures.mode_grid import MOST_SHAPES, plot_shapes, split_figure
+from mlattice.report.figures.mode_grid import plot_shapes, shapes_that_fit, split_figure, varied
 from mlattice.report.figures.piece_shapes import PieceShapes
 from mlattice.report.figures.style import COLOURS, GREY, INK
 
 LONGEST_WHOLE, MARGIN = 300, 0.04
 """A chain of so many cells with odd springs is drawn whole, with this share more at each end."""
 
+HEIGHT = 2.6
+"""Inches, of the frequencies."""
+
+LOCALISED = 0.25
+"""A mode in fewer than this share of the cells that the median mode fills is bound to a place."""
+
+PILED_SHAPES = 6
+"""Of a piece with odd springs."""
+
+WIDE_SPREAD = 30
+"""A mesh's frequencies get a logarithmic axis if the highest is so many times the quartile."""
+
 
 def draw_modes(figure: Figure, result: Modes) -> None:
     modes, unit, numbers = result.shapes, result.frequency_unit, result.numbers
     shapes = PieceShapes(result.design.piece, result.design.lattice)
-    drawn = np.arange(min(len(modes), MOST_SHAPES // 2))
-    if result.centres is not None:
-        # Neighbouring modes that pile up at one end look alike, so these are from all of them.
-        drawn = (
-            np.linspace(0, len(modes) - 1, min(len(modes), MOST_SHAPES // 4)).round().astype(int)
-        )
-    above, below = split_figure(figure, shapes, len(drawn), 2.6)
+    drawn = _drawn(result, shapes_that_fit(shapes, len(modes), HEIGHT))
+    above, below = split_figure(figure, shapes, len(drawn), HEIGHT)
     ratios, size = result.damping_ratios, 3 if len(modes) < 100 else 1.2
     damps = ratios is not None and bool(ratios.any())
     panels = above.subplots(1, 1 + damps + (result.centres is not None), squeeze=False)[0]
     label = "undamped" if result.damped_method and damps else None
     panels[0].plot(numbers, result.frequencies, "o", color=INK, ms=size, label=label)
     panels[0].set_ylabel(unit.axis_label)
+    if len(drawn) < len(modes):
+        ring: dict[str, Any] = {"color": COLOURS[3], "mfc": "none", "mew": 0.8, "ms": size + 3.5}
+        panels[0].plot(numbers[drawn], result.frequencies[drawn], "o", label="shape below", **ring)
+    _scale(panels[0], result)
     if result.digits is not None and (few := result.digits < FEW_DIGITS).any():
         label = f"fewer than {FEW_DIGITS} right digits"
         panels[0].plot(
@@ -55,6 +66,32 @@ def draw_modes(figure: Figure, result: Modes) -> None:
     if result.centres is not None and not shapes.spatial and cells[0] <= LONGEST_WHOLE:
         for axes in below.axes:
             axes.set_xlim(1 - MARGIN * cells[0], (1 + MARGIN) * cells[0] + 1)
+
+
+def _drawn(result: Modes, count: int) -> Array:
+    """The modes whose shapes are shown: localised ones, and the lowest that strain the piece."""
+    modes = result.shapes
+    if result.centres is not None:
+        # Neighbouring modes that pile up at one end look alike, so these are from all of them.
+        return np.linspace(0, len(modes) - 1, min(count, PILED_SHAPES)).round().astype(int)
+    if count == len(modes):
+        return np.arange(count)
+    spreads = np.array([mode.participation for mode in modes])
+    bound = np.flatnonzero(spreads < LOCALISED * np.median(spreads))
+    bound = bound[varied([modes[n] for n in bound], [0] * len(bound), count // 2)]
+    rigid_last = np.argsort(result.frequencies[: len(modes)] == 0, kind="stable")
+    return np.sort(np.r_[bound, rigid_last[~np.isin(rigid_last, bound)]][:count])
+
+
+def _scale(axes: Axes, result: Modes) -> None:
+    """A mesh's highest modes must not press the lowest onto the axis. Rigid ones stay, at zero."""
+    lattice, positive = result.design.lattice, result.frequencies[result.frequencies > 0]
+    if not ((lattice.shared_faces or lattice.meshed) and len(positive)):
+        return
+    if positive.max() > WIDE_SPREAD * np.quantile(positive, 0.25):
+        decade = 10 ** np.floor(np.log10(positive.min()))
+        axes.set_yscale("symlog", linthresh=decade, linscale=0.5)
+        axes.set_ylim(-0.3 * decade, 2 * positive.max())
 
 
 def _plot_ratios(axes: Axes, numbers: Array, ratios: Array, size: float) -> None:

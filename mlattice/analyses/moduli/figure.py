@@ -17,8 +17,8 @@ from mlattice.report.figures.style import (
     INK,
     LINES,
     MOST_MARKS,
-    WIDTH,
     literal,
+    set_height,
     shade,
 )
 from mlattice.report.marks import Marks
@@ -53,7 +53,7 @@ def draw_frequency(figure: Figure, result: Moduli, dynamic: DynamicStiffness) ->
         panels.append(("Im stiffness", entries.imag, labels))
     if len(names) > 1 and result.negative_stiffness:
         panels.append(("Eigenvalues", _eigenvalues(values.real).T, [None] * len(names)))
-    figure.set_size_inches(WIDTH, 1.9 + 2.1 * len(panels))
+    set_height(figure, 1.9 + 2.1 * len(panels))
     column = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
     for axes, (title, curves, legend) in zip(column, panels, strict=True):
         _shade(axes, result, frequency[-1])

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from mlattice.analyses.moduli.constants import Polar
 from mlattice.analyses.moduli.result import NAMES, Moduli
 from mlattice.numerics.arrays import Array
-from mlattice.report.figures.style import COLOURS, GREY, INK, WIDTH, literal
+from mlattice.report.figures.style import COLOURS, GREY, INK, literal, set_height
 
 DEGREES = np.linspace(0, 360, 2881)
 """Fine enough for the narrow lobes of a lattice of slender beams."""
@@ -34,7 +34,7 @@ def draw_polars(figure: Figure, result: Moduli) -> None:
     names = list(planes[0].curves)
     # The panels of a scalar field go side by side.
     shape = (1, len(planes)) if len(names) == 1 else (len(planes), len(names))
-    figure.set_size_inches(WIDTH, 0.8 + (3.4 if shape[1] == 1 else 2.45) * shape[0])
+    set_height(figure, 0.8 + (3.4 if shape[1] == 1 else 2.45) * shape[0])
     grid = figure.subplots(
         *shape, squeeze=False, subplot_kw={"projection": "polar"}, gridspec_kw={"wspace": 0.08}
     )
@@ -53,7 +53,7 @@ def draw_polars(figure: Figure, result: Moduli) -> None:
 def draw_matrix(figure: Figure, result: Moduli) -> None:
     """A bar for each entry."""
     names, entries = result.components, result.entries()
-    figure.set_size_inches(WIDTH, 1.4 + 0.3 * len(entries))
+    set_height(figure, 1.4 + 0.3 * len(entries))
     axes = figure.subplots()
     labels = [literal(f"C[{names[i]}][{names[j]}]") for i, j in entries]
     values = [result.stiffness[entry] for entry in entries]

@@ -7,7 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mlattice.analyses.show.labels import Labels
 from mlattice.analyses.show.network_figure import FAINT, MOST_LABELS
+from mlattice.analyses.show.nodes import GYROSCOPE, SQUARE, mark_gyroscope, marker_sizes, node_spins
 from mlattice.model.beams.beam import BeamPart
 from mlattice.model.form import Form
 from mlattice.model.lattice import Lattice
@@ -21,6 +23,9 @@ from mlattice.report.figures.style import COLOURS, INK, POLE, WIDTH, literal
 BEAM_COLOURS = (COLOURS[0], COLOURS[1], COLOURS[6], COLOURS[3], COLOURS[4])
 
 MASS_COLOURS = {"mass": INK, "inner mass": COLOURS[2]}
+
+LARGEST_MASS = 9.0
+"""Points across."""
 
 MOST_SURROUNDED = 5000
 """Points of a cell that is drawn with its neighbours."""
@@ -55,20 +60,33 @@ def draw_frame(
     _draw_mesh_nodes(axes, lattice, sketch)
     nodes = _node_points(lattice, sketch)
     _draw_supports(axes, places, _held(lattice, sketch, nodes, fixed))
+    spins = {name: spin for name, spin in node_spins(lattice).items() if name in nodes}
     for name, point in nodes.items():
-        x, y, _ = places[point]
+        if name in spins:
+            mark_gyroscope(axes, places[point, :2], spins[name], LARGEST_MASS)
         if name in unjoined:
-            axes.plot(x, y, "X", color=POLE, ms=10, zorder=5, label="joined to nothing")
-        if len(nodes) <= MOST_LABELS:
-            backing = {"boxstyle": "round,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.8}
-            label = axes.annotate(literal(name[:20]), (x, y), (9, -13), textcoords="offset points")
-            label.set(bbox=backing, zorder=6)
+            axes.plot(
+                *places[point, :2], "X", color=POLE, ms=10, zorder=5, label="joined to nothing"
+            )
+    if len(nodes) <= MOST_LABELS:
+        labels = Labels(axes, 1.06 * spans, figure.get_figheight() - 1.6)
+        labels.avoid(places[list(nodes.values()), :2], LARGEST_MASS / 2)
+        for line in (
+            line for patch in form.patches if patch.kind == "line" for line in patch.nodes
+        ):
+            labels.avoid_line(places[line, :2])
+        for name, point in nodes.items():
+            labels.name(
+                name[:20], places[point, :2], (LARGEST_MASS + GYROSCOPE * (name in spins)) / 2
+            )
     if sketch.spatial:
         painting.triad(axes)
     elif form.points.shape[1] == 1:
         axes.set(xlabel="x (length)", yticks=[])
     else:
         axes.set(xlabel="x (length)", ylabel="y (length)")
+        # Equal scales change the ticks after the first layout, which leaves the label no room.
+        figure.draw_without_rendering()
 
 
 def _neighbours(lattice: Lattice, form: Form) -> Array:
@@ -98,12 +116,15 @@ def _set_apart(sketch: Sketch) -> Array:
 
 def _draw_cell(axes: Axes, form: Form, places: Array) -> None:
     colours = itertools.cycle(BEAM_COLOURS)
+    masses = [mass for patch in form.patches for mass in patch.masses]
+    sizes = iter(marker_sizes(masses, LARGEST_MASS if len(masses) <= MOST_LABELS else 5))
     for patch in form.patches:
         own = places[patch.nodes]
         if patch.kind == "vertex":
-            colour, size = MASS_COLOURS[patch.role], 8 if len(own) <= MOST_LABELS else 4
-            marker = painting.DOTS[patch.role][0]
-            axes.plot(*own[:, 0, :2].T, marker, color=colour, ms=size, label=patch.role, zorder=4)
+            colour, marker = MASS_COLOURS[patch.role], painting.DOTS[patch.role][0]
+            for point in own[:, 0, :2]:
+                size = next(sizes, LARGEST_MASS) * (SQUARE if marker == "s" else 1)
+                axes.plot(*point, marker, color=colour, ms=size, label=patch.role, zorder=4)
         elif patch.role == "material":
             label = literal(f"{patch.material} beam")
             painting.paint_strokes(axes, own, color=next(colours), lw=3.2, label=label, zorder=2)
@@ -168,4 +189,4 @@ def _draw_supports(axes: Axes, places: Array, held: dict[int, str]) -> None:
     for kind, marker in zip(kinds, itertools.cycle(SUPPORT_MARKERS), strict=False):
         x, y, _ = places[[point for point, label in held.items() if label == kind]].T
         name = literal(kind) if len(kinds) <= len(SUPPORT_MARKERS) else "fixed"
-        axes.plot(x, y, marker, mfc="none", mec=COLOURS[2], mew=1.2, ms=12, label=name, zorder=5)
+        axes.plot(x, y, marker, mfc="none", mec=COLOURS[2], mew=1.2, ms=14, label=name, zorder=5)

@@ -8,16 +8,31 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mlattice.analyses.show.labels import Labels
+from mlattice.analyses.show.nodes import (
+    GYROSCOPE,
+    SQUARE,
+    mark_gyroscope,
+    marker_sizes,
+    node_masses,
+    node_spins,
+)
 from mlattice.model.lattice import Element, Lattice, Tag, spring_tag
 from mlattice.numerics.arrays import Array
 from mlattice.report.figures.shapes import on_paper
-from mlattice.report.figures.style import COLOURS, GREY, INK, POLE, WIDTH, literal
+from mlattice.report.figures.style import COLOURS, GREY, INK, POLE, literal, set_height
 
 MOST_LABELS = 30
 MOST_CELLS = 8
 """Of a chain's pattern."""
 
 FAINT = "#cfcfcf"
+
+MARGINS = 0.07, 0.14
+"""Shares of the drawing, across and up, that leave room for the names."""
+
+NUMBER_PLACES = [10, 12, 8, 14, 6, 15, 5, 16]
+"""Among the 21 points of a spring's curve, the best first."""
 
 ON_LINE = 1e-3
 """A node within this share of a spring's length from its line, or from an end, lies on it."""
@@ -33,33 +48,47 @@ def draw_network(figure: Figure, lattice: Lattice, unjoined: Sequence[str]) -> N
     springs = [element for element in lattice.elements if element.joins]
     repeats = min(len(lattice.pattern), MOST_CELLS)
     labelled = max(len(springs) * repeats, len(places)) <= MOST_LABELS
-    listed = len(springs) * repeats if labelled else 0
+    masses, spins = node_masses(lattice, places), node_spins(lattice)
+    sizes = dict(
+        zip(places, marker_sizes(list(masses.values()), 13 if labelled else 6), strict=True)
+    )
+    listed = len(springs) * repeats + len(places) if labelled else 0
     heights = (2.4 if coordinates == 1 else 5.0, 0.17 * -(-listed // 2) + 0.01)
-    figure.set_size_inches(WIDTH, sum(heights) + 1.1)
+    set_height(figure, sum(heights) + 1.1)
     axes, key = figure.subplots(2, height_ratios=heights)
     around = range(-1, repeats + 1) if lattice.dimensions < 3 else range(2)
+    curves = _curves(lattice, springs, places, step)
     entries: list[str] = []
+    numbered: list[Array] = []
+    named: list[tuple[str, Array]] = []
     for cell in itertools.product(around if len(springs) < 500 else [0], repeat=lattice.dimensions):
         home = all(0 <= index < repeats for index in cell)
         origin = on_paper(np.array(cell) @ lattice.vectors)
-        for spring, curve in zip(springs, _curves(lattice, springs, places, step), strict=True):
+        for spring, curve in zip(springs, curves, strict=True):
             _spring(axes, spring, origin + curve, home)
             if home and labelled:
                 factor = lattice.pattern[cell[0]] if Tag.BOND in spring.tags else 1.0
-                entries.append(_described(lattice, spring, factor))
-                badge = {"boxstyle": "circle,pad=0.15", "fc": "white", "ec": GREY, "lw": 0.5}
-                x, y = origin + curve[12 if spring.offsets.any() else 10]
-                axes.text(x, y, str(len(entries)), size=7, ha="center", va="center", bbox=badge)
-        _nodes(
-            axes, lattice, {n: origin + at for n, at in places.items()}, unjoined, home, labelled
-        )
+                entries.append(f"{len(entries) + 1}  {_described(lattice, spring, factor)}")
+                numbered.append(origin + curve)
+        moved = {node: origin + at for node, at in places.items()}
+        _nodes(axes, lattice, moved, sizes, unjoined, home)
+        for node, spin in spins.items() if home else ():
+            mark_gyroscope(axes, moved[node], spin, sizes[node])
+        named += moved.items() if home and labelled else ()
+    if labelled:
+        radii = {node: (size + GYROSCOPE * (node in spins)) / 2 for node, size in sizes.items()}
+        _label(axes, lattice, numbered, named, radii, heights[0])
+        entries += [
+            f"{node[:12]}: mass {mass:.4g}" + (f", spin {spins[node]:.4g}" if node in spins else "")
+            for node, mass in masses.items()
+        ]
     rows = -(-len(entries) // 2)
     for index, entry in enumerate(entries):
         place = (0.52 * (index // rows), 1 - (index % rows + 0.5) / rows)
-        key.text(*place, literal(f"{index + 1}  {entry}"), size=7.5, va="center", in_layout=False)
+        key.text(*place, literal(entry), size=7.5, va="center", in_layout=False)
     key.set_axis_off()
     axes.set_aspect("equal", adjustable="datalim")
-    axes.margins(0.06)
+    axes.margins(*MARGINS)
     if coordinates == 3:
         axes.set(xlabel="x, with y receding", ylabel="z", xticks=[], yticks=[])
     elif coordinates == 2:
@@ -140,9 +169,9 @@ def _nodes(
     axes: Axes,
     lattice: Lattice,
     places: dict[str, Array],
+    sizes: dict[str, float],
     unjoined: Sequence[str],
     home: bool,
-    labelled: bool,
 ) -> None:
     for node, inner in {dof.node: dof.inner for dof in lattice.dofs}.items():
         kind, marker, colour = "outer node", "o", COLOURS[0]
@@ -150,16 +179,32 @@ def _nodes(
             kind, marker, colour = "joined to nothing", "X", POLE
         elif inner:
             kind, marker, colour = "inner node", "s", COLOURS[2]
-        size = (7 if inner else 10) * (1 if labelled else 0.5)
-        x, y = places[node]
-        if not home:
-            axes.plot(x, y, marker, color=FAINT, ms=size, zorder=1.5)
-            continue
-        axes.plot(x, y, marker, color=colour, ms=size, zorder=4, label=kind)
-        if labelled:
-            name = literal(node[:20])
-            shift, side = ((6, 4), "left") if inner else ((-7, 6), "right")
-            axes.annotate(name, (x, y), shift, textcoords="offset points", ha=side, c=colour)
+        size = sizes[node] * (SQUARE if marker == "s" else 1)
+        if home:
+            axes.plot(*places[node], marker, color=colour, ms=size, zorder=4, label=kind)
+        else:
+            axes.plot(*places[node], marker, color=FAINT, ms=size, zorder=1.5)
+
+
+def _label(
+    axes: Axes,
+    lattice: Lattice,
+    curves: list[Array],
+    nodes: list[tuple[str, Array]],
+    radii: dict[str, float],
+    height: float,
+) -> None:
+    """Number the springs along their curves, and then name the nodes."""
+    labels = Labels(axes, (1 + 2 * np.array(MARGINS)) * axes.dataLim.size, height)
+    for node, place in nodes:
+        labels.avoid(place, radii[node])
+    for number, curve in enumerate(curves, start=1):
+        labels.number(number, curve[NUMBER_PLACES])
+    for curve in curves:
+        labels.avoid_line(curve)
+    inner = {dof.node for dof in lattice.dofs if dof.inner}
+    for node, place in nodes:
+        labels.name(node[:20], place, radii[node], color=COLOURS[2 if node in inner else 0])
 
 
 def _described(lattice: Lattice, spring: Element, factor: float) -> str:

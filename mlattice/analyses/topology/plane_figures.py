@@ -6,25 +6,25 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize, SymLogNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from scipy.interpolate import griddata
 
 from mlattice.analyses.common.grids import diagram_of
+from mlattice.analyses.common.shown_range import mesh_ceiling
 from mlattice.analyses.topology.entries import DirectGap, GapWithChern
-from mlattice.analyses.topology.figure import MOST_GAPS, hatch
+from mlattice.analyses.topology.figure import MOST_GAPS, hatch, label_gaps
 from mlattice.analyses.topology.plane_result import PlaneTopology
 from mlattice.model.piece import SIDE_NAMES
 from mlattice.numerics.arrays import Array
 from mlattice.report.figures.diagram import plot_bands
-from mlattice.report.figures.style import COLOURS, GREY, INK, WIDTH
+from mlattice.report.figures.style import COLOURS, GREY, WIDTH
+from mlattice.report.figures.zone import zone_axes, zone_reach
 from mlattice.report.marks import Marks
 from mlattice.solve.topology.curvature import Curvature
 from mlattice.solve.topology.maxwell import Cut
 from mlattice.solve.topology.plane import NEIGHBOURS, Plane
 
 MOST_MAPS, PIXELS = 6, 401
-
-MARGIN = 1.18
-"""A map reaches this far beyond the zone, so that a peak at a corner is seen whole."""
 
 SHARP_PEAK = 50
 """Times the mean size of the curvature, past which the colours are logarithmic."""
@@ -41,15 +41,13 @@ DEEPEST = 1e-3
 def draw_gaps(figure: Figure, result: PlaneTopology) -> None:
     """The bands along the usual path, with the Chern number beside each gap."""
     axes, diagram = figure.subplots(), diagram_of(result.design, result.spectrum)
-    plot_bands(axes, diagram, Marks(result.frequency_unit, result.gaps), diagram.top)
-    gaps = [gap for gap in result.gaps[:MOST_GAPS] if gap.bands and gap.lo < diagram.top]
+    top = min(diagram.top, mesh_ceiling(result.spectrum, result.frequency_unit))
+    plot_bands(axes, diagram, Marks(result.frequency_unit, result.gaps), top)
+    gaps = [gap for gap in result.gaps[:MOST_GAPS] if gap.bands and gap.lo < top]
     for gap in gaps:
         if gap.chern:
             hatch(axes, gap, "one-way edge waves")
-    if gaps:
-        beside = axes.secondary_yaxis("right")
-        middles = [(gap.lo + min(gap.hi, diagram.top)) / 2 for gap in gaps]
-        beside.set_yticks(middles, [_numbers(gap, "\n") for gap in gaps])
+    label_gaps(axes, gaps, [_numbers(gap, "\n") for gap in gaps])
 
 
 def draw_curvature(figure: Figure, result: PlaneTopology) -> None:
@@ -76,6 +74,8 @@ def draw_curvature(figure: Figure, result: PlaneTopology) -> None:
         if sharp and columns > 1:
             peak = 10 ** np.floor(np.log10(top))
             bar.set_ticks([-peak, 0, peak])
+        elif columns > 1:
+            bar.locator = MaxNLocator(4, steps=[1, 2, 5, 10], symmetric=True)
         bands = "Band 1" if entry.bands == 1 else f"Bands 1–{entry.bands}"
         axes.set_title(f"{bands}: " + _numbers(entry, ", " if columns == 1 else "\n"))
         for valley in entry.valleys or ():
@@ -131,10 +131,8 @@ def _plot_decays(axes: Axes, cut: Cut, names: tuple[str, str]) -> None:
 
 def _zone_axes(axes: Axes, plane: Plane, *, labelled: bool) -> Array:
     """Draw the zone's outline, and return the k of each pixel, shape (rows, columns, 2)."""
-    axes.fill(*plane.outline.T, fill=False, color=INK, linewidth=0.7, label="Brillouin zone")
-    across, up = (f"$k_{name}$ (rad/length)" for name in plane.names)
-    axes.set(xlabel=across, ylabel=up if labelled else "")
-    reach = MARGIN * np.abs(plane.outline).max()
+    zone_axes(axes, plane, labelled=labelled)
+    reach = zone_reach(plane)
     return np.stack(np.meshgrid(*[np.linspace(-reach, reach, PIXELS)] * 2), axis=-1)
 
 

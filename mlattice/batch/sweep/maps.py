@@ -37,6 +37,10 @@ MOST_LABELS = 12
 EVEN = 1e-6
 """Steps that differ by less than this share are even, but for the digits that were typed."""
 
+CLOSING_SLACK = 0.2
+"""Of a step: how far the curvature of a gap's edges may set apart two estimates of where it closes.
+A gap that narrows to less than about a third of one step's change is therefore drawn closed."""
+
 Items = Mapping[str, Array]
 Quantity = tuple[str, Array]
 """A label, and a value for each design."""
@@ -91,8 +95,12 @@ def draw_gap_map(
     solved: Array,
     unit: Unit,
     quantity: Quantity,
+    ceiling: float = np.inf,
 ) -> None:
-    """Gaps, modes and poles against one key, above one column of the table."""
+    """Gaps, modes and poles against one key, above one column of the table.
+
+    The frequencies end at the `ceiling`, unless there is nothing below it.
+    """
     figure.set_size_inches(WIDTH, 5.6)
     chosen = scale.order[:: -(-len(scale.order) // MOST_COLUMNS)]
     borders = scale.borders(chosen)
@@ -103,7 +111,8 @@ def draw_gap_map(
         for field in ("lo", "hi", "frequency")
         if field in items
     ]
-    top = 1.08 * np.concatenate([[0.0], *frequencies]).max(initial=0)
+    every = np.concatenate([[0.0], *frequencies])
+    top = 1.08 * (every[every < ceiling].max() or every.max())
     column = figure.subplots(
         2 if top else 1, sharex=True, height_ratios=[2.6, 1] if top else None, squeeze=False
     )[:, 0]
@@ -157,27 +166,75 @@ def draw_heat_map(
 
 
 def _outlines(scale: Scale, chosen: Array, items: Items, top: float) -> list[Array]:
-    """A polygon for each range of each design. It meets its like halfway to the next design."""
+    """A polygon for each range of each design, from the design before it to the one after."""
     edges = np.column_stack([items["lo"], np.nan_to_num(items["hi"], nan=top)])
     starts, ends = (np.searchsorted(items["design"], chosen, side) for side in ("left", "right"))
     ranges = [edges[start:end] for start, end in zip(starts, ends, strict=True)]
-    borders, outlines = scale.borders(chosen), []
+    places, borders, outlines = scale.places[chosen], scale.borders(chosen), []
+    if scale.log:
+        places, borders = np.log(places), np.log(borders)
     for index, own in enumerate(ranges):
-        beside = ranges[max(index - 1, 0)], ranges[min(index + 1, len(ranges) - 1)]
-        left, right = (_halfway(own, other) if scale.smooth else own for other in beside)
-        x = [borders[index], scale.places[chosen[index]], borders[index + 1]]
-        for lows, highs in np.stack([left, own, right], axis=2):
-            outlines.append(np.column_stack([x + x[::-1], np.r_[lows, highs[::-1]]]))
+        left, right = (
+            _side(places, ranges, index, way, border)
+            if scale.smooth and 0 <= index + way < len(ranges)
+            else _at(border, own)
+            for way, border in ((-1, borders[index]), (1, borders[index + 1]))
+        )
+        for x, lows, highs in np.stack([left, _at(places[index], own), right], axis=2):
+            x = np.exp(x) if scale.log else x
+            outlines.append(np.column_stack([np.r_[x, x[::-1]], np.r_[lows, highs[::-1]]]))
     return outlines
 
 
-def _halfway(own: Array, other: Array) -> Array:
-    """Each range averaged with the neighbour's: in order, or else where two overlap alone."""
+def _at(place: float, edges: Array) -> Array:
+    """Rows (place, lo, hi)."""
+    return np.column_stack([np.full(len(edges), place), edges])
+
+
+def _side(places: Array, ranges: list[Array], index: int, way: int, border: float) -> Array:
+    """Rows (place, lo, hi): where each range of one design ends, towards the next that `way`.
+
+    It meets its like halfway, unless it closes first. Two bands that cross make the width
+    |a (x − x₀)|, so a gap closes between two designs if its edges, run straight on from either
+    side, meet at about the same place x₀. One that the next design lacks ends where they meet.
+    """
+    own, other = ranges[index], ranges[index + way]
+    mine, theirs = _partners(own, other)
+    side = _at(border, own)
+    side[mine, 1:] = (own[mine] + other[theirs]) / 2
+    shares, tips = _closing(places, ranges, index, way)
+    from_other = np.zeros(len(own))
+    from_other[mine] = _closing(places, ranges, index + way, -way)[0][theirs]
+    closes = shares + from_other <= 1 + CLOSING_SLACK
+    side[closes] = tips[closes]
+    return side
+
+
+def _closing(places: Array, ranges: list[Array], index: int, way: int) -> tuple[Array, Array]:
+    """After what share of the next step each range's edges would meet, and the rows of `_side`.
+
+    They are extrapolated from the design before. The share is inf for a range that does not narrow.
+    """
+    own = ranges[index]
+    shares, tips = np.full(len(own), np.inf), _at(places[index], own)
+    if 0 <= index - way < len(ranges):
+        before, here, after = places[[index - way, index, index + way]]
+        mine, theirs = _partners(own, ranges[index - way])
+        change = (own[mine] - ranges[index - way][theirs]) * (after - here) / (here - before)
+        narrowing = change[:, 0] - change[:, 1]
+        mine, change, narrowing = (each[narrowing > 0] for each in (mine, change, narrowing))
+        shares[mine] = (own[mine, 1] - own[mine, 0]) / narrowing
+        steps = np.minimum(shares[mine], 1)
+        middles = own[mine].mean(axis=1) + steps * change.mean(axis=1)
+        tips[mine] = np.column_stack([here + steps * (after - here), middles, middles])
+    return shares, tips
+
+
+def _partners(own: Array, other: Array) -> tuple[Array, Array]:
+    """The ranges of two designs that are the same: in order, or else where two overlap alone."""
     if len(own) == len(other):
-        return np.asarray((own + other) / 2)
+        return np.arange(len(own)), np.arange(len(own))
     overlaps = (own[:, :1] < other[:, 1]) & (other[:, 0] < own[:, 1:])
     alone = (overlaps.sum(axis=1, keepdims=True) == 1) & (overlaps.sum(axis=0) == 1)
     mine, theirs = np.nonzero(overlaps & alone)
-    joined = own.copy()
-    joined[mine] = (own[mine] + other[theirs]) / 2
-    return joined
+    return mine, theirs

@@ -94,6 +94,11 @@ def png(figure: Figure, dpi: int | None = None) -> bytes:
     return buffer.getvalue()
 
 
+def set_height(figure: Figure, inches: float) -> None:
+    """As tall as its panels would like, but no taller than a page."""
+    figure.set_size_inches(WIDTH, min(inches, PAGE))
+
+
 def literal(text: str) -> str:
     """Users' text, kept from being read as mathematics or hidden from a legend."""
     lines = "\n".join(map(printable, text.split("\n"))).replace("$", r"\$")
