@@ -33,7 +33,7 @@ def draw_contours(figure: Figure, result: Bands) -> None:
     frequencies = views.unit.from_omega2(views.zone[1])
     plane = Plane(views.spectrum.lattice.vectors)
     count = min(frequencies.shape[-1], MOST_CONTOUR_BANDS)
-    columns = 2 if count == 4 else min(count, 3)
+    columns = 3 if count == 3 else min(count, 2)
     rows = -(-count // columns)
     figure.set_size_inches(WIDTH, 0.8 + rows * min(4.0, WIDTH / columns * 0.82))
     # The grid is tiled as far as the corners of the view, however askew the vectors are.
@@ -53,7 +53,7 @@ def draw_contours(figure: Figure, result: Bands) -> None:
         ):
             bar = figure.colorbar(filled, ax=axes, shrink=0.8)
             if isinstance(filled.norm, BoundaryNorm):
-                bar.set_ticks(list(filled.levels), labels=[f"{f:.7g}" for f in filled.levels])
+                bar.set_ticks(list(filled.levels), labels=_told_apart(np.array(filled.levels)))
             if band % columns == columns - 1 or band == count - 1:
                 bar.set_label(views.unit.axis_label)
         crossed = sorted({level for level in levels if tiled.min() < level < tiled.max()})
@@ -61,6 +61,12 @@ def draw_contours(figure: Figure, result: Bands) -> None:
             axes.contour(*wavevectors.T, tiled.T, crossed, colors=INK, linewidths=1.3)
             axes.plot([], [], color=INK, label="requested contour")
         zone_axes(axes, plane, labelled=band % columns == 0)
+
+
+def _told_apart(levels: Array) -> list[str]:
+    """With the decimals that give the smallest step one digit or two."""
+    decimals = max(0, int(np.ceil(np.log10(3 / np.diff(levels).min()))))
+    return [f"{level:.{decimals}f}" for level in levels]
 
 
 def _fill(
@@ -83,7 +89,7 @@ def _fill(
             usual = np.median(values)
             share = (np.abs(values - usual) <= 2 * step).mean()
             text = f"flat at {usual:.6g}\nover {np.floor(100 * share):.0f}%\nof the zone"
-            axes.text(0.5, 0.96, text, transform=axes.transAxes, size=8, ha="center", va="top")
+            axes.text(0.5, 0.85, text, transform=axes.transAxes, size=8, ha="center", va="top")
             axes.contour(*wavevectors.T, tiled.T, FEWEST_STEPS, colors=GREY, linewidths=0.4)
             return None
         steps = {"levels": levels, "norm": BoundaryNorm(levels, 256)}

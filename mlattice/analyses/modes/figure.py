@@ -26,8 +26,9 @@ LOCALISED = 0.25
 PILED_SHAPES = 6
 """Of a piece with odd springs."""
 
-WIDE_SPREAD = 30
-"""A mesh's frequencies get a logarithmic axis if the highest is so many times the quartile."""
+WIDE_SPREAD = 10
+"""Times the first quartile of a mesh's frequencies. Modes above say more of the mesh than of the
+structure."""
 
 
 def draw_modes(figure: Figure, result: Modes) -> None:
@@ -77,18 +78,25 @@ def _drawn(result: Modes, count: int) -> Array:
     if count == len(modes):
         return np.arange(count)
     spreads = np.array([mode.participation for mode in modes])
-    bound = np.flatnonzero(spreads < LOCALISED * np.median(spreads))
+    low = result.frequencies[: len(modes)] <= _mesh_limit(result)
+    bound = np.flatnonzero(low & (spreads < LOCALISED * np.median(spreads)))
     bound = bound[varied([modes[n] for n in bound], [0] * len(bound), count // 2)]
     rigid_last = np.argsort(result.frequencies[: len(modes)] == 0, kind="stable")
     return np.sort(np.r_[bound, rigid_last[~np.isin(rigid_last, bound)]][:count])
 
 
-def _scale(axes: Axes, result: Modes) -> None:
-    """A mesh's highest modes must not press the lowest onto the axis. Rigid ones stay, at zero."""
+def _mesh_limit(result: Modes) -> float:
+    """The frequency above which modes are not allowed to take over the figure."""
     lattice, positive = result.design.lattice, result.frequencies[result.frequencies > 0]
     if not ((lattice.shared_faces or lattice.meshed) and len(positive)):
-        return
-    if positive.max() > WIDE_SPREAD * np.quantile(positive, 0.25):
+        return np.inf
+    return WIDE_SPREAD * float(np.quantile(positive, 0.25))
+
+
+def _scale(axes: Axes, result: Modes) -> None:
+    """Logarithmic, if a mesh's highest modes would flatten the rest. Rigid ones stay, at zero."""
+    positive = result.frequencies[result.frequencies > 0]
+    if positive.max(initial=0) > _mesh_limit(result):
         decade = 10 ** np.floor(np.log10(positive.min()))
         axes.set_yscale("symlog", linthresh=decade, linscale=0.5)
         axes.set_ylim(-0.3 * decade, 2 * positive.max())

@@ -62,6 +62,7 @@ def draw_frequency(figure: Figure, result: Moduli, dynamic: DynamicStiffness) ->
             colour = INK if label is None else COLOURS[index % len(COLOURS)]
             style = "-" if label is None else LINES[index % len(LINES)]
             axes.plot(frequency, curve, style, color=colour, label=label)
+        axes.margins(y=0.1)
         _limit(axes, curves, np.abs(result.stiffness).max())
         axes.set_ylabel(f"{title} ({result.modulus_unit})")
     if len(names) > 1 and result.negative_stiffness:

@@ -47,7 +47,8 @@ def draw_polars(figure: Figure, result: Moduli) -> None:
                 _modulus(axes, plane, plane.curves[name], everywhere)
             title = NAMES.get(name, "Stiffness along the direction")
             unit = "" if name == "poisson" else f" ({result.modulus_unit})"
-            _frame(axes, plane, title + unit)
+            # Three titles side by side have no room for their units.
+            _frame(axes, plane, f"{title}\n{unit.strip()}" if shape[1] > 2 else title + unit)
 
 
 def draw_matrix(figure: Figure, result: Moduli) -> None:

@@ -50,7 +50,7 @@ def draw_network(figure: Figure, lattice: Lattice, unjoined: Sequence[str]) -> N
     labelled = max(len(springs) * repeats, len(places)) <= MOST_LABELS
     masses, spins = node_masses(lattice, places), node_spins(lattice)
     sizes = dict(
-        zip(places, marker_sizes(list(masses.values()), 13 if labelled else 6), strict=True)
+        zip(places, marker_sizes(list(masses.values()), 12 if labelled else 6), strict=True)
     )
     listed = len(springs) * repeats + len(places) if labelled else 0
     heights = (2.4 if coordinates == 1 else 5.0, 0.17 * -(-listed // 2) + 0.01)

@@ -15,7 +15,7 @@ LIGHTEST = 0.08
 SQUARE = np.sqrt(np.pi) / 2
 """The side of a square with the area of a circle of unit diameter."""
 
-GYROSCOPE = 8.0
+GYROSCOPE = 6.0
 """Points by which a gyroscope's ring is wider than its node."""
 
 

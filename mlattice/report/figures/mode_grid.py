@@ -40,7 +40,8 @@ def shapes_that_fit(shapes: PieceShapes, count: int, height: float) -> int:
 def _room(shapes: PieceShapes, count: int) -> float:
     """The inches that so many shapes take, with their colour bar."""
     rows, _, each = shape_grid(shapes, count)
-    return rows * each + (0.85 if shapes.sketch and count else 0.25)
+    labels = 0.55 if 0 < rows <= 2 and not shapes.spatial else 0.25
+    return rows * each + (0.85 if shapes.sketch and count else labels)
 
 
 def varied(modes: Sequence[Mode], groups: Sequence[int], count: int) -> list[int]:
