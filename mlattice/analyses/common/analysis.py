@@ -40,6 +40,10 @@ class Needs:
     stable_piece: bool = False
     """It solves the piece, or one cell cut free if there is no [finite]. `piece` implies it."""
     most_dimensions: int = 3
+    closed: bool = False
+    """No open side, so that the piece has natural modes."""
+    outgoing_waves: bool = False
+    """No odd springs in a piece with open sides, so that a wave goes the way of its power."""
     regular: bool = True
     """No motion with neither mass nor stiffness, not even in a lone export such as a lumped
     beam."""
