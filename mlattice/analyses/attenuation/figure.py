@@ -14,8 +14,9 @@ from mlattice.analyses.common.shown_range import mesh_ceiling
 from mlattice.numerics.arrays import Array
 from mlattice.report.figures.style import COLOURS, INK, set_height, shade
 
-OWN_POINTS = 200
-"""Of a range that is narrower than the table's. As many again may refine the curves."""
+OWN_POINTS = 80, 200
+"""The fewest and most frequencies that refine the curves, or sample a range narrower than the
+table's. Between these they are half as many as the table has, since each may be costly."""
 
 NEAR_ZERO = 0.03
 """Of the first step. At zero itself the long waves are a multiple root, which round-off splits."""
@@ -30,13 +31,14 @@ def draw_attenuation(figure: Figure, result: Attenuation) -> None:
 
     chosen = options.range or options.lowest
     top = min(hi, math.inf if chosen else mesh_ceiling(result.spectrum, result.frequency_unit))
-    own = np.linspace(lo, top, OWN_POINTS + 1)[1:].tolist()
+    points = int(np.clip(len(result.sampled) // 2, *OWN_POINTS))
+    own = np.linspace(lo, top, points + 1)[1:].tolist()
     waves = {f: solve(f) for f in own} if top < hi else dict(result.sampled)
     least, reach = _decays_in_view(waves)
     # The grid starts a step above zero, and a gap may be narrower than a step.
     more = [NEAR_ZERO * min(waves), *((gap.lo + gap.hi) / 2 for gap in result.gaps or ())]
-    waves |= {f: solve(f) for f in [f for f in more if lo < f < top][:OWN_POINTS]}
-    waves = refined(waves, solve, reach, OWN_POINTS)
+    waves |= {f: solve(f) for f in [f for f in more if lo < f < top][:points]}
+    waves = refined(waves, solve, reach, points)
     set_height(figure, 2.8 + 1.8 * len(ways))
     rows = figure.subplots(len(ways), 2, sharey=True, sharex="col", squeeze=False)
     figure.set_layout_engine("constrained", w_pad=0.0, wspace=0.0, rect=(0.01, 0, 0.97, 1))

@@ -64,8 +64,8 @@ def draw_contours(figure: Figure, result: Bands) -> None:
 
 
 def _told_apart(levels: Array) -> list[str]:
-    """With the decimals that give the smallest step one digit or two."""
-    decimals = max(0, int(np.ceil(np.log10(3 / np.diff(levels).min()))))
+    """With the decimals that give the smallest step one digit."""
+    decimals = max(0, int(np.ceil(np.log10(0.99 / np.diff(levels).min()))))
     return [f"{level:.{decimals}f}" for level in levels]
 
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from mlattice.analyses.bands.entries import BandsAt
 from mlattice.analyses.bands.ribbon import BulkGap
-from mlattice.analyses.bands.views import MANY_BANDS, BandViews
+from mlattice.analyses.bands.views import BandViews
 from mlattice.analyses.common.result import Place, place
+from mlattice.analyses.common.shown_range import MANY_BANDS
 from mlattice.config.problems import fault
 from mlattice.memory import require_memory
 from mlattice.model.lattice import Lattice

@@ -34,7 +34,7 @@ def draw_polars(figure: Figure, result: Moduli) -> None:
     names = list(planes[0].curves)
     # The panels of a scalar field go side by side.
     shape = (1, len(planes)) if len(names) == 1 else (len(planes), len(names))
-    set_height(figure, 0.8 + (3.4 if shape[1] == 1 else 2.45) * shape[0])
+    set_height(figure, 0.8 + (3.4 if shape[1] == 1 else 2.7) * shape[0])
     grid = figure.subplots(
         *shape, squeeze=False, subplot_kw={"projection": "polar"}, gridspec_kw={"wspace": 0.08}
     )

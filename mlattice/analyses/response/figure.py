@@ -1,21 +1,29 @@
 """Transmissibility against frequency, and deflected shapes."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mlattice.analyses.common.shown_range import mesh_ceiling
 from mlattice.analyses.response.result import Response
 from mlattice.model.lattice import Lattice
 from mlattice.numerics.arrays import Array
 from mlattice.report.figures.piece_shapes import PieceShapes
 from mlattice.report.figures.shapes import chain_curves, dof_label, on_paper
-from mlattice.report.figures.style import COLOURS, GREY, INK, LINES, WIDTH, shade
+from mlattice.report.figures.style import COLOURS, GREY, INK, LINES, WIDTH, set_height, shade
 from mlattice.report.marks import Marks
 from mlattice.solve.finite.drive import Drive
 
-MOST_SHAPES, MOST_DOTS = 6, 200
+MOST_SHAPES, MOST_DOTS, EVEN_POINTS = 6, 200, 600
+
+PASSING = 0.98
+"""The quantile of a curve over frequency that stands for its pass bands."""
+
+BELOW_PASSING, ABOVE_PASSING = 140, 60
+"""Decibels in view. No instrument spans more, and an undamped peak's height is only the grid's."""
 
 _LEVELS = {
     "transmissibility": "Transmissibility (dB)",
@@ -30,7 +38,7 @@ _LEVELS = {
 
 def draw_response(figure: Figure, result: Response) -> None:
     """The curves above, and the shapes at the first few `at` below."""
-    shapes = result.shapes[:MOST_SHAPES]
+    result, shapes = _in_view(result), result.shapes[:MOST_SHAPES]
     drawing = PieceShapes(result.design.piece, result.drawn)
     strip = bool(shapes) and drawing.spatial and drawing.aspect < 0.5
     columns = min(len(shapes), 2 if strip else 3) or 1
@@ -45,14 +53,17 @@ def draw_response(figure: Figure, result: Response) -> None:
     )
     key = 0.6 if shapes and drawing.sketch else 0.0
     heights = (4.2 if with_probe else 3.0, rows * each + key + 0.01)
-    figure.set_size_inches(WIDTH, sum(heights) + 0.9)
+    set_height(figure, sum(heights) + 0.9)
     above, below = figure.subfigures(2, height_ratios=heights, squeeze=False)[:, 0]
     panels = above.subplots(1 + with_probe, sharex=True, squeeze=False)[:, 0]
     _plot_quantity(panels[0], result)
     if with_probe:
         _plot_probe(panels[1], result)
     unit, frequency = result.frequency_unit, result.frequencies
+    in_one_gap = any(g.lo <= frequency[0] and frequency[-1] <= g.hi for g in result.gaps or ())
     for axes in panels:
+        if not in_one_gap:
+            _limit_levels(axes)
         shade(axes, Marks(unit, result.gaps, damped=result.damped), frequency[-1], vertical=False)
         for at, _ in shapes:
             axes.axvline(at, color=GREY, linestyle=":", linewidth=1, label="shape below")
@@ -73,6 +84,40 @@ def draw_response(figure: Figure, result: Response) -> None:
             if drawing.spatial and not drawing.sketch:
                 _mark_ends(axes, lattice, result.responder.drive)
             drawing.label(axes, x=True, y=index % columns == 0)
+
+
+def _in_view(result: Response) -> Response:
+    """With the curves that are drawn: a mesh's end above its first gaps, and are finer there."""
+    if result.spectrum is None or result.comparison or result.reverse:
+        return result
+    unit, frequency = result.frequency_unit, result.frequencies
+    top = max([mesh_ceiling(result.spectrum, unit), *(1.05 * at.frequency for at in result.at)])
+    if top >= frequency[-1]:
+        return result
+    grid = np.union1d(frequency[frequency < top], np.linspace(0, top, EVEN_POINTS + 1)[1:])
+    return replace(result, curve=result.responder(unit.to_omega2(grid)))
+
+
+def _limit_levels(axes: Axes) -> None:
+    """Keep the pass bands of each curve, and all of a measurement. Deep troughs leave the frame."""
+    floors, ceilings = [], []
+    for line in axes.lines:
+        frequency, level = np.asarray(line.get_xydata()).T
+        frequency, level = frequency[np.isfinite(level)], level[np.isfinite(level)]
+        if len(level) and line.get_label() == "measured":
+            floors.append(level.min())
+            ceilings.append(level.max())
+        elif len(level):
+            # Points crowd at resonances, so the level is taken at even steps.
+            even = np.interp(
+                np.linspace(frequency[0], frequency[-1], EVEN_POINTS), frequency, level
+            )
+            passing = np.quantile(even, PASSING)
+            floors.append(max(level.min(), passing - BELOW_PASSING))
+            ceilings.append(min(level.max(), passing + ABOVE_PASSING))
+    if floors and (margin := 0.04 * (max(ceilings) - min(floors))):
+        lo, hi = axes.get_ylim()
+        axes.set_ylim(max(lo, min(floors) - margin), min(hi, max(ceilings) + margin))
 
 
 def _plot_quantity(axes: Axes, result: Response) -> None:

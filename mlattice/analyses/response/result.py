@@ -14,6 +14,7 @@ from mlattice.model.lattice import Lattice
 from mlattice.numerics.arrays import Array
 from mlattice.report.console import Listing, brief_error, facts, shown
 from mlattice.report.serial import Columns, optional, unlisted
+from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.solve.finite.response import Responder, ResponseCurve
 
 if TYPE_CHECKING:
@@ -98,6 +99,8 @@ class Response(DesignResult):
     curve: ResponseCurve = unlisted()
     reverse: ResponseCurve | None = unlisted()
     responder: Responder = unlisted()
+    spectrum: Spectrum | None = unlisted(default=None)
+    """Where the range is the default, which follows its top."""
     drawn: Lattice = unlisted()
     """Has the DOFs that the shapes are given at."""
     comparison: "Comparison | None" = unlisted()

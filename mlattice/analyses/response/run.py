@@ -120,6 +120,7 @@ def response(
             curve=curve,
             reverse=backwards(curve.omega2) if backwards else None,
             responder=responder,
+            spectrum=gaps.spectrum if gaps and not (table.range or table.lowest) else None,
             comparison=comparison,
             notes=notes + setup.notes,
         )

@@ -85,8 +85,8 @@ def draw_frame(
         axes.set(xlabel="x (length)", yticks=[])
     else:
         axes.set(xlabel="x (length)", ylabel="y (length)")
-        # Equal scales change the ticks after the first layout, which leaves the label no room.
-        figure.draw_without_rendering()
+        # Equal scales may change the ticks after the layout, and longer ones push the label out.
+        figure.set_layout_engine("constrained", rect=(0.03, 0, 0.97, 1))
 
 
 def _neighbours(lattice: Lattice, form: Form) -> Array:

@@ -18,8 +18,8 @@ def zone_reach(plane: Plane) -> float:
 
 def zone_axes(axes: Axes, plane: Plane, *, labelled: bool) -> None:
     """Draw the zone's outline, edged in white to show on any colour. `labelled` is for k_y."""
-    look = {"color": INK, "lw": 0.8, "path_effects": [withStroke(linewidth=1.8, foreground="w")]}
-    axes.fill(*plane.outline.T, fill=False, label="Brillouin zone", zorder=2.5, **look)
+    (outline,) = axes.fill(*plane.outline.T, fill=False, color=INK, lw=0.8, label="Brillouin zone")
+    outline.set(zorder=2.5, path_effects=[withStroke(linewidth=1.6, foreground="white")])
     across, up = (f"$k_{name}$ (rad/length)" for name in plane.names)
     reach = zone_reach(plane)
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
