@@ -149,7 +149,7 @@ def branches(axes):
 
 
 def test_attenuation_is_a_line_that_breaks_at_the_pole():
-    decay, phase = mlattice.attenuation(shipped("mass-in-mass"), points=51).figure().axes
+    decay, phase = mlattice.attenuation(shipped("mass-in-mass"), points=301).figure().axes
     (steps,) = branches(phase).values()
     # cos(k + iγ) = 1 − ω²M_eff/2, which has its pole at ω = 1.
     omega = steps[..., 1]

@@ -24,11 +24,10 @@ from mlattice.report.figures.diagram import (
 )
 from mlattice.report.figures.style import COLOURS, GREY, INK, POLE, literal, shade
 from mlattice.solve.bloch import folding
+from mlattice.solve.bloch.density import Density
+from mlattice.units import Unit
 
 LONGEST_LABEL = 60
-
-LAST_TICK = 0.85
-"""Of the density's axis: a number further along would stick out of the panel."""
 
 BELOW_ZERO = 0.02
 """Of the height: the room under a ribbon's flat bands at zero."""
@@ -68,12 +67,15 @@ def draw_bands(figure: Figure, result: Bands) -> None:
             label="Dirac point",
         )
     span = views.shown or (0, top)
-    if not (views.table.range or views.table.lowest):
-        span = (0, min(span[1], mesh_ceiling(views.spectrum, views.unit)))
+    chosen = views.table.range or views.table.lowest
+    ceiling = np.inf if chosen else mesh_ceiling(views.spectrum, views.unit)
+    if cut := ceiling < span[1]:
+        span = (0, ceiling)
     main.set_ylim(span)
     if lossless:
         shade(side, marks, top, vertical=True)
-        _plot_density(side, views, span)
+        density = views.density_below(ceiling) if cut else views.density
+        _plot_density(side, density, views.unit, span)
     else:
         _plot_damping(side, result, diagram, span)
     if views.colouring is not None:
@@ -120,18 +122,16 @@ def _diagram(views: BandViews) -> Diagram:
     return Diagram(samples, by_branch, coloured=True)
 
 
-def _plot_density(axes: Axes, views: BandViews, span: tuple[float, float]) -> None:
-    edges, states = views.density.edges, views.density.per_interval
+def _plot_density(axes: Axes, density: Density, unit: Unit, span: tuple[float, float]) -> None:
+    edges, states = density.edges, density.per_interval
     bars = axes.stairs(states, edges, orientation="horizontal", fill=True, color=GREY, lw=0.4)
     bars.set(edgecolor=GREY, zorder=0.9)  # under the inner resonances, where its peaks are
     # Peaks at band edges are infinite, so the axis follows the bulk of the range shown.
     seen = states[(states > 0) & (edges[1:] > span[0]) & (edges[:-1] < span[1])]
     reach = min(1.05 * seen.max(), 2.5 * np.quantile(seen, 0.9)) if len(seen) else 1.0
-    # The panel has room for one number beside the zero.
-    ticks = np.asarray(MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, reach))
-    axes.set_xticks([0, ticks[ticks <= LAST_TICK * reach].max()])
+    axes.xaxis.set_major_locator(MaxNLocator(2))
     axes.xaxis.set_major_formatter("{x:.2g}")
-    label = f"Density of states\n(per {views.unit.symbol})"
+    label = f"Density of states\n(per {unit.symbol})"
     axes.set(xlim=(0, reach), ylim=span, yticklabels=[], xlabel=label)
 
 

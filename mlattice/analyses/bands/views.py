@@ -128,10 +128,17 @@ class BandViews:
         lo, hi = self.table.range or (0.0, 1.02 * top or 1.0)
         zoom = 1.0 if self.shown is None else (hi - lo) / (self.shown[1] - self.shown[0] or hi)
         count = min(round(zoom * DENSITY_BINS[self.spectrum.lattice.dimensions]), MOST_BINS)
+        return self._density(np.linspace(lo, hi, count + 1), refined=bool(self.table.range))
+
+    def density_below(self, top: float) -> Density:
+        """For a figure that shows only the lowest of the frequencies in `density`."""
+        count = DENSITY_BINS[self.spectrum.lattice.dimensions]
+        return self._density(np.linspace(0, top, count + 1), refined=True)
+
+    def _density(self, bins: Array, *, refined: bool) -> Density:
         assert self.gaps is not None
         gaps = [(gap.lo.omega2, gap.hi.omega2) for gap in self.gaps.stop_bands]
         stops = self.unit.from_omega2(np.array(gaps).reshape(-1, 2))
         # A range may cost as many wavevectors again as the whole zone did.
-        budget = 2 * frequencies[..., 0].size if self.table.range else 0
-        bins = np.linspace(lo, hi, count + 1)
+        budget = 2 * self.zone[1][..., 0].size if refined else 0
         return density_of_states(self.spectrum, self.zone[1], self.unit, bins, stops, budget)

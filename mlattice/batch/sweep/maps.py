@@ -170,6 +170,7 @@ def _outlines(scale: Scale, chosen: Array, items: Items, top: float) -> list[Arr
     edges = np.column_stack([items["lo"], np.nan_to_num(items["hi"], nan=top)])
     starts, ends = (np.searchsorted(items["design"], chosen, side) for side in ("left", "right"))
     ranges = [edges[start:end] for start, end in zip(starts, ends, strict=True)]
+    ranges = [own[own[:, 0] < top] for own in ranges]
     places, borders, outlines = scale.places[chosen], scale.borders(chosen), []
     if scale.log:
         places, borders = np.log(places), np.log(borders)
