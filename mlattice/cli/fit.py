@@ -30,7 +30,10 @@ def fit(
     seed: options.Seed = None,
     evaluations: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Designs in the global search. Default: 200 for each key."),
+        typer.Option(
+            metavar="N",
+            help="Designs in the global search. Default: 200 for each key, or 50 on a large cell.",
+        ),
     ] = None,
     jobs: options.Jobs = None,
     out: options.Out = None,

@@ -19,7 +19,10 @@ def tune(
     seed: options.Seed = None,
     evaluations: Annotated[
         int | None,
-        typer.Option(metavar="N", help="The most designs to try. Default: 500 for each key."),
+        typer.Option(
+            metavar="N",
+            help="The most designs to try. Default: 500 for each key, or 50 on a large cell.",
+        ),
     ] = None,
     jobs: options.Jobs = None,
     out: options.Out = None,

@@ -68,8 +68,8 @@ _FLAGS = (
     Flag("--animate", "As --shapes, and write a GIF of one cycle."),
     Flag(
         "--colour",
-        "Colour the bands by a share of kinetic energy: polarisation, out-of-plane, x, y, z, "
-        "microstructure, twist, or a material's name.",
+        "Colour the bands by a share of kinetic energy: polarisation, transverse, out-of-plane, "
+        "x, y, z, microstructure, twist, or a material's name.",
         str,
         "SHARE",
     ),

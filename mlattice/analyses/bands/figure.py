@@ -14,6 +14,7 @@ from mlattice.analyses.bands.result import Bands
 from mlattice.analyses.bands.ribbon import Bulk
 from mlattice.analyses.bands.ribbon_figure import plot_bulk, plot_places
 from mlattice.analyses.bands.views import BandViews
+from mlattice.analyses.common.shown_range import mesh_ceiling
 from mlattice.report.figures.diagram import (
     SHARE_COLOURS,
     Diagram,
@@ -23,6 +24,8 @@ from mlattice.report.figures.diagram import (
 )
 from mlattice.report.figures.style import COLOURS, GREY, INK, POLE, literal, shade
 from mlattice.solve.bloch import folding
+from mlattice.solve.bloch.density import Density
+from mlattice.units import Unit
 
 LONGEST_LABEL = 60
 
@@ -63,12 +66,18 @@ def draw_bands(figure: Figure, result: Bands) -> None:
             zorder=4,
             label="Dirac point",
         )
-    main.set_ylim(views.shown or (0, top))
+    span = views.shown or (0, top)
+    chosen = views.table.range or views.table.lowest
+    ceiling = np.inf if chosen else mesh_ceiling(views.spectrum, views.unit)
+    if cut := ceiling < span[1]:
+        span = (0, ceiling)
+    main.set_ylim(span)
     if lossless:
         shade(side, marks, top, vertical=True)
-        _plot_density(side, views, views.shown or (0, top))
+        density = views.density_below(ceiling) if cut else views.density
+        _plot_density(side, density, views.unit, span)
     else:
-        _plot_damping(side, result, diagram)
+        _plot_damping(side, result, diagram, span)
     if views.colouring is not None:
         _share_bar(figure, side, views.colouring)
 
@@ -87,7 +96,7 @@ def _draw_ribbon(figure: Figure, result: Bands, bulk: Bulk, diagram: Diagram) ->
     floor = span[0] or (-BELOW_ZERO * span[1] if result.floppy_bands else 0)
     main.set(ylim=(floor, span[1]), ylabel=views.unit.axis_label)
     for axes in side:
-        _plot_damping(axes, result, diagram)
+        _plot_damping(axes, result, diagram, span)
 
 
 def _share_bar(figure: Figure, axes: Axes, colouring: Colouring) -> None:
@@ -113,8 +122,8 @@ def _diagram(views: BandViews) -> Diagram:
     return Diagram(samples, by_branch, coloured=True)
 
 
-def _plot_density(axes: Axes, views: BandViews, span: tuple[float, float]) -> None:
-    edges, states = views.density.edges, views.density.per_interval
+def _plot_density(axes: Axes, density: Density, unit: Unit, span: tuple[float, float]) -> None:
+    edges, states = density.edges, density.per_interval
     bars = axes.stairs(states, edges, orientation="horizontal", fill=True, color=GREY, lw=0.4)
     bars.set(edgecolor=GREY, zorder=0.9)  # under the inner resonances, where its peaks are
     # Peaks at band edges are infinite, so the axis follows the bulk of the range shown.
@@ -122,15 +131,15 @@ def _plot_density(axes: Axes, views: BandViews, span: tuple[float, float]) -> No
     reach = min(1.05 * seen.max(), 2.5 * np.quantile(seen, 0.9)) if len(seen) else 1.0
     axes.xaxis.set_major_locator(MaxNLocator(2))
     axes.xaxis.set_major_formatter("{x:.2g}")
-    label = f"Density of states\n(per {views.unit.symbol})"
+    label = f"Density of states\n(per {unit.symbol})"
     axes.set(xlim=(0, reach), ylim=span, yticklabels=[], xlabel=label)
 
 
-def _plot_damping(axes: Axes, result: Bands, diagram: Diagram) -> None:
+def _plot_damping(axes: Axes, result: Bands, diagram: Diagram, span: tuple[float, float]) -> None:
     path_axis(axes, diagram.samples)
     axes.axhline(0, color=GREY, linewidth=0.6)
     # Dots, since sorted bands swap their damping where they cross. A mode at rest has none.
-    lo, hi = result.views.shown or (0, np.inf)
+    lo, hi = span
     in_view = (diagram.frequencies > lo) & (diagram.frequencies <= hi)
     ratios = np.where(in_view, result.views.complex.damping_ratio, np.nan)
     plot_curves(axes, diagram, ratios, style=".")

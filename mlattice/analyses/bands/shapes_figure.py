@@ -20,7 +20,7 @@ from mlattice.report.figures.deformed import Deformed, twist_floor
 from mlattice.report.figures.panels import label_form, panel_grid, plot_profile
 from mlattice.report.figures.shapes import along_chain, by_dof
 from mlattice.report.figures.sketch import Sketch, padded, sketch_of
-from mlattice.report.figures.style import PAGE, WIDTH
+from mlattice.report.figures.style import PAGE, WIDTH, set_height
 from mlattice.units import Unit
 
 FACETS_ON_PAGE, FACETS_IN_FRAME = 200_000, 25_000
@@ -103,7 +103,7 @@ class WavePage:
         count, panels = len(self._drawn), []
         columns, height = self._grid()
         rows = -(-count // columns)
-        figure.set_size_inches(WIDTH, MARGINS + rows * height)
+        set_height(figure, MARGINS + rows * height)
         empty = panel_grid(figure, count, columns, self._sketch if self._in_space else None)
         for index, (axes, shape) in enumerate(zip(empty, self._drawn, strict=True)):
             axes.set_title(self._title(shape, columns), fontsize=8 if columns < 3 else 7, pad=3)

@@ -9,6 +9,7 @@ from mlattice.analyses.bands import BandsTable
 from mlattice.analyses.bands.colouring import Colouring, share_columns
 from mlattice.analyses.bands.ribbon import Bulk
 from mlattice.analyses.common.gaps import zone_grid
+from mlattice.analyses.common.shown_range import MANY_BANDS, drawn_bands
 from mlattice.memory import require_memory
 from mlattice.numerics.arrays import Array
 from mlattice.solve.bloch.complex_bands import ComplexBands
@@ -18,7 +19,6 @@ from mlattice.solve.bloch.gaps import Gaps
 from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.solve.bloch.waves import Waves, follow_branches, waves_along
 from mlattice.solve.bloch.zone import Samples, sample_zone
-from mlattice.solve.inventory import rigid_modes
 from mlattice.units import Unit
 
 DENSITY_BINS = {1: 240, 2: 120, 3: 80}
@@ -29,9 +29,6 @@ MOST_BINS = 50_000
 FINE_GRID, SMALL_FOR_FINE_GRID = {1: 512, 2: 72, 3: 0}, 32
 """The gap search's grid is too coarse for a smooth density. Up to so many DOFs, these cost
 little."""
-
-MANY_BANDS, BANDS_PER_WAVE = 12, 3
-"""A mesh with more than so many bands is drawn with this many for each of its long waves."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +64,7 @@ class BandViews:
             or self.spectrum.count <= MANY_BANDS
         ):
             return None
-        return min(MANY_BANDS, BANDS_PER_WAVE * max(1, rigid_modes(lattice)))
+        return drawn_bands(lattice)
 
     @cached_property
     def waves(self) -> Waves:
@@ -116,7 +113,7 @@ class BandViews:
 
     @cached_property
     def shown(self) -> tuple[float, float] | None:
-        """The frequencies that the figure shows, or None for all."""
+        """The frequencies of the bands that the figure shows, or None for all."""
         count = self.shown_bands
         if count is None:
             return self.table.range
@@ -131,10 +128,17 @@ class BandViews:
         lo, hi = self.table.range or (0.0, 1.02 * top or 1.0)
         zoom = 1.0 if self.shown is None else (hi - lo) / (self.shown[1] - self.shown[0] or hi)
         count = min(round(zoom * DENSITY_BINS[self.spectrum.lattice.dimensions]), MOST_BINS)
+        return self._density(np.linspace(lo, hi, count + 1), refined=bool(self.table.range))
+
+    def density_below(self, top: float) -> Density:
+        """For a figure that shows only the lowest of the frequencies in `density`."""
+        count = DENSITY_BINS[self.spectrum.lattice.dimensions]
+        return self._density(np.linspace(0, top, count + 1), refined=True)
+
+    def _density(self, bins: Array, *, refined: bool) -> Density:
         assert self.gaps is not None
         gaps = [(gap.lo.omega2, gap.hi.omega2) for gap in self.gaps.stop_bands]
         stops = self.unit.from_omega2(np.array(gaps).reshape(-1, 2))
         # A range may cost as many wavevectors again as the whole zone did.
-        budget = 2 * frequencies[..., 0].size if self.table.range else 0
-        bins = np.linspace(lo, hi, count + 1)
+        budget = 2 * self.zone[1][..., 0].size if refined else 0
         return density_of_states(self.spectrum, self.zone[1], self.unit, bins, stops, budget)

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from mlattice.analyses.pulse.result import Pulse
 from mlattice.numerics.arrays import Array
-from mlattice.report.figures.style import COLOURS, GREY, INK, WIDTH
+from mlattice.report.figures.style import COLOURS, GREY, INK, set_height
 
 MOTION_COLOURS = LinearSegmentedColormap.from_list(
     "motion", ["#7f2f00", "#e8803a", "#ffffff", "#3d9bd4", "#08306b"]
@@ -35,7 +35,7 @@ def draw_pulse(figure: Figure, result: Pulse) -> None:
     """The panels in time share their axis. A single DOF has no map."""
     names = ["map"] * (len(result.line.places) > 1) + ["history", "energy", "spectrum"]
     heights = [2.6 if name == "map" else 1.3 for name in names]
-    figure.set_size_inches(WIDTH, sum(heights) + 2.0)
+    set_height(figure, sum(heights) + 2.0)
     panels = dict(zip(names, figure.subplots(len(names), height_ratios=heights), strict=True))
     if "map" in panels:
         _plot_map(panels["map"], result)

@@ -21,7 +21,7 @@ from mlattice.report.figures.panels import label_form, panel_grid
 from mlattice.report.figures.piece_shapes import STRETCH, PieceShapes
 from mlattice.report.figures.shapes import along_chain, chain_curves, on_paper
 from mlattice.report.figures.sketch import Sketch, padded
-from mlattice.report.figures.style import INK, WIDTH, literal
+from mlattice.report.figures.style import INK, literal, set_height
 
 Painter = Callable[[Axes, int], None]
 
@@ -38,7 +38,7 @@ def film(result: Pulse) -> bytes:
 
     def lay_out(figure: Figure) -> Panels:
         if shapes.sketch and shapes.spatial:
-            figure.set_size_inches(WIDTH, 1.9 + min(5.5 * shapes.aspect, 4.5))
+            set_height(figure, 1.9 + min(5.5 * shapes.aspect, 4.5))
             axes, paint = _form(figure, result, shapes.sketch, slots, tables)
         elif len(piece.cells) == 1:
             axes, paint = _chain(figure, result, slots, tables)
@@ -63,7 +63,7 @@ def film(result: Pulse) -> bytes:
 
 def _chain(figure: Figure, result: Pulse, slots: Array, tables: Array) -> tuple[Axes, Painter]:
     """Curves along the chain, over the largest displacement of the run."""
-    figure.set_size_inches(WIDTH, 3.2)
+    set_height(figure, 3.2)
     axes, lattice = figure.subplots(), result.design.lattice
     axes.set(xlabel="Cell", ylabel="Displacement (relative)")
     sizes = np.abs(tables).max(axis=(0, 1))
@@ -83,7 +83,7 @@ def _chain(figure: Figure, result: Pulse, slots: Array, tables: Array) -> tuple[
 
 def _nodes(figure: Figure, result: Pulse, slots: Array, tables: Array) -> tuple[Axes, Painter]:
     """A dot at each node that moves as the probe does, coloured by that displacement."""
-    figure.set_size_inches(WIDTH, 5.8)
+    set_height(figure, 5.8)
     axes, lattice, drive = figure.subplots(), result.design.lattice, result.ends
     probe = lattice.dofs[drive.probe.dof]
     placed = lattice.positions.shape[1] > 0

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from mlattice.analyses.response.open_sides import Scatterer
 from mlattice.numerics.arrays import Array
-from mlattice.report.figures.style import COLOURS, GREY, INK, WIDTH, shade
+from mlattice.report.figures.style import COLOURS, GREY, INK, set_height, shade
 from mlattice.report.marks import Marks
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def draw_scattering(figure: Figure, result: "Response", scatterer: Scatterer) ->
         np.allclose(left, right, atol=VISIBLE, equal_nan=True)
         for left, right in (shares, (scatterer.totals[:, 0], scatterer.totals[:, 1]))
     )
-    figure.set_size_inches(WIDTH, 3.6 + 1.5 * waves - 0.6 * bool(waves))
+    set_height(figure, 3.6 + 1.5 * waves - 0.6 * bool(waves))
     grid = figure.subplots(1 + waves, 2 - alike, sharex=True, sharey=True, squeeze=False)
     unit, frequency = result.frequency_unit, result.frequencies
     for end, column in enumerate(grid.T):

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from mlattice.model.lattice import Lattice
 from mlattice.numerics.arrays import Array, diagonal, unit_scaling
 from mlattice.numerics.matrices import Matrix, triplets
-from mlattice.report.figures.style import COLOURS, WIDTH, literal
+from mlattice.report.figures.style import COLOURS, literal, set_height
 
 VISIBLE_ENTRY = 1e-9
 """Beside its diagonal, a smaller entry is the exporter's round-off, and is left blank."""
@@ -17,7 +17,7 @@ MOST_PIXELS = 600
 
 def draw_matrices(figure: Figure, lattice: Lattice) -> None:
     """Where the cell's matrices have entries, and how large they are beside their diagonals."""
-    figure.set_size_inches(WIDTH, 3.9)
+    set_height(figure, 3.9)
     row = figure.subplots(1, 2, sharey=True)
     blocks, outer = lattice.blocks, int((~lattice.inner).sum())
     size = lattice.size

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from mlattice.analyses.show.sharing import SharedPart
 from mlattice.model.lattice import Lattice
 from mlattice.numerics.arrays import Array
-from mlattice.report.figures.style import COLOURS, GREY, INK, WIDTH
+from mlattice.report.figures.style import COLOURS, GREY, INK, set_height
 
 MOST_DRAWN = {2: 150_000, 3: 4000}
 """Inner nodes, in a plane and in space. More would fill every pixel, or hide the faces."""
@@ -103,7 +103,7 @@ def _frame(figure: Figure, axes: Any, places: Array, *, line: bool) -> None:
     spans = spans / spans.max() if spans.any() else np.ones(len(spans))
     axes.set(xlabel="x (length)", ylabel="" if line else "y (length)")
     if len(spans) == 3:
-        figure.set_size_inches(WIDTH, 6.2)
+        set_height(figure, 6.2)
         reach = np.maximum(spans, FLATTEST) * (np.ptp(places, axis=0).max() or 1.0) * 0.53
         centre = (places.min(axis=0) + places.max(axis=0)) / 2
         limits = dict(
@@ -116,7 +116,7 @@ def _frame(figure: Figure, axes: Any, places: Array, *, line: bool) -> None:
         for axis, span in zip("xyz", spans, strict=True):
             axes.locator_params(axis, nbins=5 if span > 0.5 else 2)
         return
-    figure.set_size_inches(WIDTH, 1.8 + 4.6 * min(1.0, spans[1] / max(spans[0], FLATTEST)))
+    set_height(figure, 1.8 + 4.6 * min(1.0, spans[1] / max(spans[0], FLATTEST)))
     axes.update_datalim(places)
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.05)

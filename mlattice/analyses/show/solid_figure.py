@@ -11,7 +11,7 @@ from mlattice.model.form import Form
 from mlattice.numerics.arrays import Array
 from mlattice.report.figures import painting
 from mlattice.report.figures.sketch import Sketch, padded, sketch_of
-from mlattice.report.figures.style import GREY, INK, WIDTH, literal
+from mlattice.report.figures.style import GREY, INK, WIDTH, literal, set_height
 
 FILLS = ("#a9d3ee", "#f2b861", "#7d8794", "#7fcbb0", "#dfa9c7", "#f3ec8c", "#3f8fc4", "#d9814a")
 """Okabe and Ito's colours, made light enough to show the mesh on them."""
@@ -24,7 +24,7 @@ def draw_solid(figure: Figure, form: Form, vectors: Array) -> None:
     sketches = [whole, cut] if cut.cut else [whole]
     spans = np.ptp(whole.points @ whole.view, axis=0)
     height = min(5.0, (WIDTH - 0.6) / len(sketches) * spans[1] / spans[0])
-    figure.set_size_inches(WIDTH, max(height, 1.5) + 1.4)
+    set_height(figure, max(height, 1.5) + 1.4)
     row = figure.subplots(1, len(sketches), squeeze=False)[0]
     for axes, sketch in zip(row, sketches, strict=True):
         _paint(axes, sketch)

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from mlattice.analyses.common.measured import LEVEL_LABELS
 from mlattice.batch.fit.result import Fit, FittedCurve
-from mlattice.report.figures.style import COLOURS, GREY, INK, WIDTH, literal
+from mlattice.report.figures.style import COLOURS, GREY, INK, literal, set_height
 
 MOST_STACKED, MOST_DOTS = 2, 500
 """More curves go in two columns, and more rows get smaller dots."""
@@ -19,7 +19,7 @@ def draw_fit(figure: Figure, result: Fit) -> None:
     count = len(result.curves)
     columns = 1 if count <= MOST_STACKED else 2
     rows = -(-count // columns)
-    figure.set_size_inches(WIDTH, 4.8 if count == 1 else 3.2 * rows + 0.8)
+    set_height(figure, 4.8 if count == 1 else 3.2 * rows + 0.8)
     grid = figure.add_gridspec(2 * rows, columns, height_ratios=[2.6, 1] * rows)
     for index, curve in enumerate(result.curves):
         row, column = divmod(index, columns)
