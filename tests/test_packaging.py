@@ -21,4 +21,6 @@ def test_wheel_works_outside_the_checkout(tmp_path):
     assert run("init", "chain-si", **outside).returncode == 0
     # The gap's lower edge in Hz: the lower root of ω²M_eff(ω) = 4·117 N/m, at the zone's edge.
     assert "5.749555351" in run("bands", "chain-si.toml", "--no-plot", **outside).stdout
+    assert run("init", "fit-chain", **outside).returncode == 0
+    assert (tmp_path / "fit-chain-synthetic.csv").read_text().startswith("# Synthetic")
     assert run("--version", **outside).stdout == f"mlattice {mlattice.__version__}\n"

@@ -1,5 +1,6 @@
 """The measured curves that [fit] names, cut to the rows that are fitted."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
@@ -99,7 +100,7 @@ def _curve(
             f"widen it; the curve runs from {frequencies[0]:g} to {frequencies[-1]:g} {design.unit}"
         )
         raise fault((ANALYSIS, "range"), cause, fix)
-    kept, notes = inside, measured.notes(name[0].upper() + name[1:] if "(" in name else name)
+    kept, notes = inside, measured.notes(re.sub("^curve ", "Curve ", name))
     if measured.coherence is not None:
         kept = inside & (measured.coherence >= LEAST_COHERENCE)
     if poor := int((inside & ~kept).sum()):

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from mlattice.analyses.common.measured import LEVEL_LABELS
 from mlattice.batch.fit.result import Fit, FittedCurve
+from mlattice.numerics.arrays import Array
 from mlattice.report.figures.style import COLOURS, GREY, INK, WIDTH, literal
 
 MOST_STACKED, MOST_DOTS = 2, 500
@@ -32,23 +33,27 @@ def draw_fit(figure: Figure, result: Fit) -> None:
     figure.align_ylabels()
 
 
+def _broken(curve: FittedCurve, values: Array) -> Array:
+    """With a NaN wherever rows are left out, so that no line is drawn across them."""
+    breaks = np.unique(np.searchsorted(curve.frequencies, curve.left_out[:, 0]))
+    return np.insert(values, breaks, np.nan)
+
+
 def _plot_levels(axes: Axes, curve: FittedCurve, dot: float) -> None:
     frequency = curve.frequencies
     axes.plot(frequency, curve.measured_db, "o", color=COLOURS[2], ms=dot, mew=0, label="measured")
     if len(curve.left_out):
         axes.plot(*curve.left_out.T, "x", color=GREY, ms=dot, mew=0.6, label="low coherence")
-    # No line is drawn across rows that are left out.
-    breaks = np.unique(np.searchsorted(frequency, curve.left_out[:, 0]))
 
-    def line(levels: np.ndarray, style: str, color: str, label: str, order: float) -> None:
-        broken = (np.insert(each, breaks, np.nan) for each in (frequency, levels))
+    def line(levels: Array, style: str, color: str, label: str, order: float) -> None:
+        broken = _broken(curve, frequency), _broken(curve, levels)
         axes.plot(*broken, style, color=color, linewidth=0.9, label=label, zorder=order)
 
     if curve.start_db is not None:
         line(curve.start_db, "--", GREY, "start", 1.5)
     line(curve.fit_db, "-", INK, "fit", 1.8)
     if curve.floor_db is not None:
-        line(curve.model_db, ":", INK, "fit without the floor", 1.7)
+        line(curve.model_db, ":", INK, "model under the floor", 1.7)
         axes.axhline(
             curve.floor_db, color=COLOURS[0], ls="-.", lw=0.8, label="noise floor", zorder=1
         )
@@ -61,10 +66,10 @@ def _plot_levels(axes: Axes, curve: FittedCurve, dot: float) -> None:
 
 
 def _plot_residuals(axes: Axes, curve: FittedCurve, dot: float) -> None:
-    frequency, band = curve.frequencies, 2 * curve.scatter_db
+    frequency, band = _broken(curve, curve.frequencies), _broken(curve, 2 * curve.scatter_db)
     axes.fill_between(
         frequency, -band, band, color=GREY, alpha=0.25, lw=0, label="±2σ of the noise"
     )
     axes.axhline(0, color=INK, linewidth=0.6)
-    axes.plot(frequency, curve.residual_db, "o", color=COLOURS[2], ms=dot, mew=0)
+    axes.plot(curve.frequencies, curve.residual_db, "o", color=COLOURS[2], ms=dot, mew=0)
     axes.set(ylabel="Residual (dB)", xmargin=0.01)

@@ -32,8 +32,9 @@ REWEIGHTINGS = 2
 FLOOR_EVIDENCE = 14.0
 """An estimated floor stays if it lowers χ² by this. Two idle unknowns do so once in 1,000."""
 
-DEEPEST_FLOOR = 40.0
-"""dB below a curve's lowest level, where a floor has no effect."""
+DEEPEST_FLOOR, HIGHEST_FLOOR = 40.0, 10.0
+"""An estimate stays between so many dB below a curve's lowest level, where it has no effect, and
+below its peak, where it would explain the whole curve away."""
 
 AT_BOUND = 1e-6
 """A value is put on a bound nearer than this share of its size, since the descent stays inside."""
@@ -160,8 +161,9 @@ class Refiner:
         ]
         for index, name, floor in unknowns:
             data = self.curves[index].levels
-            limits = (0.0, 1.0) if name == "blend" else (data.min() - DEEPEST_FLOOR, data.max())
-            # From where it starts: the first trust region is as large as the unknowns are.
+            levels = data.min() - DEEPEST_FLOOR, data.max() - HIGHEST_FLOOR
+            limits = (0.0, 1.0) if name == "blend" else levels
+            # Shifted to start at 1, since the first trust region is as large as the unknowns.
             rows.append(np.array([getattr(floor, name), *limits]) - getattr(floor, name) + 1)
         if not rows:
             return start
