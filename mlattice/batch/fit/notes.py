@@ -84,10 +84,10 @@ def curve_notes(curve: FittedCurve) -> Iterator[str]:
             'floor to a number or "none".'
         )
     buried = curve.measured_db[~curve.signal]
-    if floor is not None and len(buried) and np.median(buried) > floor + FLOOR_MISSED:
+    if floor is not None and len(buried) and buried.mean() > floor + FLOOR_MISSED:
         yield (
             f"Where the model is below the floor of {floor:.4g} dB, {curve.name} lies at about "
-            f"{np.median(buried):.1f} dB. Its floor may be higher."
+            f"{buried.mean():.1f} dB. Its floor may be higher."
         )
     if np.median(curve.scatter_db) < 2 * LEAST_SCATTER or not curve.signal.any():
         return
