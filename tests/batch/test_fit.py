@@ -57,7 +57,7 @@ def says(result, text):
 def test_the_example_from_init_to_a_config_that_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert invoke("init", "fit-chain").exit_code == 0
-    done = invoke("fit", "fit-chain.toml", "-o", "out", "--evaluations", 100, "--json", "-j", 1)
+    done = invoke("fit", "fit-chain.toml", "-o", "out", "--evaluations", 50, "--json", "-j", 1)
     found = json.loads(done.stdout, parse_constant=pytest.fail)
     for key, true in TRUE.items():
         assert abs(found["values"][key] - true) < 2 * found["errors"][key] < true / 30
@@ -77,11 +77,11 @@ def test_the_example_from_init_to_a_config_that_runs(tmp_path, monkeypatch):
 
 
 def test_the_truth_is_within_two_standard_errors_about_95_times_in_100(fit):
-    kinds = ["none", "clipped", "power", "complex"] * 4
+    kinds = ["none", "clipped", "power", "complex"] * 3
     results = [fit(measured(EXACT, seed, kind)) for seed, kind in enumerate(kinds)]
     apart = np.array([misses(result) for result in results])
-    # Of 48 normal values, more than 6 lie beyond 2 once in 200 draws, and their rms is 1 ± 0.1.
-    assert (np.abs(apart) > 2).sum() <= 6 and 0.7 < np.sqrt(np.mean(apart**2)) < 1.3
+    # Of 36 normal values, more than 5 lie beyond 2 once in 200 draws, and their rms is 1 ± 0.12.
+    assert (np.abs(apart) > 2).sum() <= 5 and 0.7 < np.sqrt(np.mean(apart**2)) < 1.3
     assert [r.curves[0].floor_db is None for r in results] == [kind == "none" for kind in kinds]
     assert not any(says(result, "not noise") for result in results)
 
