@@ -98,3 +98,15 @@ def test_round_trip(read, rows, marks):
     lines = [marks[0].join(repr(x).replace(".", marks[1]) for x in row) for row in rows]
     table = read("\n".join([f"f{marks[0]}T", *lines, ""]))
     assert list(map(tuple, table.values.tolist())) == rows
+
+
+@pytest.mark.parametrize("names", ["f T\n", "f (Hz) T (dB)\n", "f T\nHz dB\n"])
+@pytest.mark.parametrize("first", ["about 1 2", "1 about 2", "1 2 dB"])
+def test_a_first_row_with_a_stray_word_is_not_taken_for_a_title(read, names, first):
+    with pytest.raises(InputError, match=f"table.csv:{len(names.splitlines()) + 1}: "):
+        read(f"{names}{first}\n10.5 -3\n2000 1.25\n")
+
+
+@pytest.mark.parametrize("titles", ["size 2 2\n", "Beam test\nSize: 2 2\n"])
+def test_a_title_with_numbers_stays_a_title(read, titles):
+    assert read(f"{titles}10.5 -3\n2000 1.25\n").values.tolist() == CURVE

@@ -55,6 +55,10 @@ def find_layout(rows: Sequence[str], dialect: Dialect, remark: str, *, labels: b
         found = (i for i in numbers if any(map(NUMBER.fullmatch, lines.cells_at(i))))
         return Layout(next(found, len(rows)), margin, None)
     start, width, above = _start_of_data(lines, sound, labelled=labelled)
+    earlier = [lines.cells_at(row) for row in range(max(0, start - 3), start)]
+    # Above a matrix, such a row may give its size.
+    if start > 1 and not labels and has_stray_word(earlier[-1], earlier[:-1], width):
+        return Layout(start - 1, margin, None)
     headers = _column_names(lines, start, width, above, remark)
     if headers and not labelled and _is_unnamed(headers[0]) and len(headers) > 1:
         column = list(lines.first_column(start))
@@ -176,6 +180,19 @@ def _is_damaged(cells: list[str], width: int, dialect: Dialect, column: Iterable
     numbered = dialect.separator is None and all(cell.isdigit() for cell in cells[1:])
     titled = numbered or words[0].endswith((":", "="))
     return not titled and not _are_units(cells)
+
+
+def has_stray_word(cells: list[str], above: list[list[str]], width: int) -> bool:
+    """Whether a row is a full row of numbers and one word, as `about 0.1, 2`, under column names.
+
+    It is then faulty data. Taken for a title, it would be lost, and the units above it too.
+    `above` holds the two rows before it, or as many as there are.
+    """
+    parts = " ".join(cells).split()
+    words = [part for part in parts if not NUMBER.fullmatch(part)]
+    if len(words) != 1 or len(parts) != width + 1 or words[0].endswith((":", "=")):
+        return False
+    return _names_all(list(_headers(above, width, Dialect(None)) or ()), width)
 
 
 def _names_all(cells: list[str], width: int) -> bool:

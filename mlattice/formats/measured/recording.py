@@ -9,6 +9,7 @@ from mlattice.formats.data_file import DataFile
 from mlattice.formats.delimited.dialect import NUMBER, Dialect, detect_dialect
 from mlattice.formats.delimited.grid import TextRows
 from mlattice.formats.delimited.numerals import NOT_FINITE
+from mlattice.formats.delimited.preamble import has_stray_word
 from mlattice.formats.tables import table_dialect, table_of, table_rows
 from mlattice.numerics.arrays import Array
 
@@ -134,7 +135,9 @@ def _filled(
             numbers = sum(map(_is_number, own))
             started = numbers + len(gaps) == len(own) and numbers > (len(cells) < numeric[-1])
             if not started and _is_setting(cells):
-                continue
+                above = [dialect.split(each) for each in texts[-2:]]
+                if not has_stray_word(cells, above, width):
+                    continue
         if started and (gaps or len(numeric) < width):
             # Between blanks, a short row does not show which of its values is gone.
             gaps = numeric if dialect.separator is None and len(cells) <= numeric[-1] else gaps
