@@ -384,6 +384,31 @@ def test_a_displacement_stays_where_its_file_ends(method, tmp_path):
     assert result.energy_error < 1e-4
 
 
+def test_the_corners_of_a_displacement_do_work_on_a_coupled_mass(tmp_path):
+    # A unit mass on a unit spring and inerter: 2ü + u = ÿ + y. For y = t, u = t − sin(ωt)/2ω.
+    (tmp_path / "ramp.csv").write_text("t,y\n0,0\n2,2\n")
+    drive, signal = {"cell": 1, "kind": "displacement"}, {"file": str(tmp_path / "ramp.csv")}
+    result = run(chain(2, "free", {"inertance": 1}, drive=drive, signal=signal, duration=5))
+    omega = np.sqrt(0.5)
+    swing = np.sin(omega) / omega  # of the two corners' ringing together
+    assert result.energy.work == pytest.approx(swing**2 / 2, rel=1e-6)
+    assert result.energy_error < 1e-6
+
+
+def test_a_burst_far_above_every_mode_gets_a_note():
+    notes = run(chain(3, signal={"frequency": 100}, duration=5)).notes
+    assert any("100 rad/s, is far above every mode" in note for note in notes)
+
+
+def test_growth_past_an_open_side_is_not_blamed_on_the_piece():
+    drive, probe = {"cell": 2, "kind": "force"}, {"cell": 3}
+    config = chain(3, "open", {"bias": 0.3}, drive=drive, probe=probe, signal=BURST, duration=40)
+    result = run(config)
+    assert result.energy.stored < result.energy.work
+    assert result.notes[0].startswith("The motion grows beyond the open sides")
+    assert "mlattice modes" not in result.notes[0]
+
+
 def test_noise_in_a_long_record_is_not_aliased(method, tmp_path):
     times, values = np.linspace(0, 6, 601), np.random.default_rng(0).normal(size=601)
     values[[0, -1]] = 0
@@ -398,6 +423,8 @@ def test_noise_in_a_long_record_is_not_aliased(method, tmp_path):
     [
         ("t,y\n0,0\n2,1\n1,0\n", "force", "blow.csv:4: this time is not later"),
         ("t,f\n0,0\n1,nan\n2,1\n3,0\n", "force", "blow.csv:3: the value in column 2 is missing"),
+        ("t,f\nabout 0,1\n1,2\n2,0\n", "force", "blow.csv:2: "),
+        ("t (ms) f (kN)\nabout 0 1\n1 2\n2 0\n", "force", "blow.csv:2: "),
         ("0\n1\n0\n", "force", "only one column"),
         ("0,0,0\n1,1,1\n", "force", "column = 2"),
         ("t,y\n0,0\n1,0\n", "force", "zero throughout"),

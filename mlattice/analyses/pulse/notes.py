@@ -5,8 +5,9 @@ import numpy as np
 from mlattice.analyses.pulse.result import Arrival
 from mlattice.analyses.pulse.setup import Setup
 from mlattice.solve.transient.history import FAINT, PROMISED, History
+from mlattice.solve.transient.recording import GROWN
 from mlattice.solve.transient.schedule import SAMPLES
-from mlattice.solve.transient.signals import Sampled
+from mlattice.solve.transient.signals import Burst, Sampled
 
 
 def pulse_notes(setup: Setup, found: History, arrival: Arrival | None) -> list[str]:
@@ -25,14 +26,24 @@ def _growth_notes(found: History) -> list[str]:
         return []
     gain = f", to {stored / work:.2g} times the drive's work" if stored > 2 * work > 0 else ""
     note = f"The motion grows: odd springs feed its energy{gain}."
+    if found.depth and stored <= GROWN * work:
+        note = "The motion grows beyond the open sides, where odd springs go on feeding it."
     if found.ran_away:
         note += f" The run was stopped at t = {found.schedule.probe[-1]:.4g}."
+    if found.depth:  # `modes` takes no open piece
+        return [f"{note} `mlattice bands` gives the rate at which its waves grow."]
     return [f"{note} `mlattice modes` tells whether the piece is unstable, or only amplifies."]
 
 
 def _model_notes(setup: Setup, found: History) -> list[str]:
     design, notes = setup.design, []
     unit = design.frequency_unit
+    if isinstance(setup.signal, Burst) and setup.centre > found.top:
+        notes.append(
+            f"The burst's frequency, {unit.quantity(unit.value(setup.centre**2))}, is far above "
+            "every mode of the piece, so no wave carries it. Check its unit. What the probe shows "
+            "is the faint low end of its spectrum."
+        )
     if "loss" in design.lattice.kinds:
         notes.append(
             "A loss factor has no causal meaning in time. It was converted to the viscous damping "

@@ -156,7 +156,7 @@ class Setup:
         elif lattice.meshed or is_large(lattice) or consistent:
             why = "An ideal impulse would ring the mesh's own highest modes"
         elif not Loading(self.design.piece, self.drive, kick, self._band_top).takes_kick():
-            why = "An ideal impulse would move what has no mass infinitely far"
+            why = "An ideal impulse has no finite energy on what has no mass"
         else:
             return kick, []
         width = float(f"{4 * math.pi / self._band_top:.2g}")

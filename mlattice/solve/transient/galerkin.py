@@ -41,7 +41,8 @@ _RULE = Gauss(TERMS)
 _NORMS = np.sqrt(2 * np.arange(TERMS) + 1)
 _AT_START = _NORMS * (-1) ** np.arange(TERMS)
 _ODD_ABOVE = np.triu(np.add.outer(np.arange(TERMS), np.arange(TERMS)) % 2)
-_DERIVATIVE = 2 * np.outer(_NORMS, _NORMS) * _ODD_ABOVE + np.outer(_AT_START, _AT_START)
+_SLOPE = 2 * np.outer(_NORMS, _NORMS) * _ODD_ABOVE
+_DERIVATIVE = _SLOPE + np.outer(_AT_START, _AT_START)
 """∫φ_i φ_k′ + φ_i(0)φ_k(0) over a unit step. The second term is the jump at its start."""
 
 _ROOTS, _VECTORS = np.linalg.eig(_DERIVATIVE)
@@ -121,14 +122,18 @@ class Galerkin:
                     change[:] = solve(load[:, None])[:, 0]
                 displacements, velocities = (_SUMS @ changes).real, (_SUMS * roots @ changes).real
                 displacements[0] += u
+                sudden = 0.0
                 if system.imposed:
-                    accelerations = (_DERIVATIVE @ velocities - np.outer(_AT_START, v)) / step
-                    states = displacements, velocities, accelerations
+                    # At a corner of the signal, a mass coupled to the drive takes an impulse. Its
+                    # work is with the mean of the velocities before and after.
+                    jump = _AT_START @ velocities - v
+                    sudden = system.reaction(2, jump[None])[0] * (v[source] + jump[source] / 2)
+                    states = displacements, velocities, _SLOPE @ velocities / step
                     moments = np.sum([system.reaction(*each) for each in enumerate(states)], 0)
                 force = partial(_summed, moments) if start < signal.length else None
                 u, v = _NORMS @ displacements, _NORMS @ velocities
                 weights, edges = partial(_weights, start, stop), np.array([start, stop])
-                yield Step(start, stop, displacements, velocities, weights, force, edges)
+                yield Step(start, stop, displacements, velocities, weights, force, edges, sudden)
             del solvers  # before the next are made
 
     def _times(self, factor: float) -> "Galerkin":

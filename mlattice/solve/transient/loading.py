@@ -140,7 +140,7 @@ class Loading:
                 f"following {self._whole.size:,} DOFs for this duration would take "
                 f"{work / 6e7:,.0f} minutes or more, past the limit of {MOST_WORK / 6e7:.0f}"
             )
-            fix = "give a shorter pulse.duration, or use fewer cells"
+            fix = "give a shorter pulse.duration with no `at` past it, or use fewer cells"
             fix += ", or give the impulse a width" if self.signal.kick else ", or a slower signal"
             raise InputError(Problem(cause, fix, ("pulse", "duration")))
 

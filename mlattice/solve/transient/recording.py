@@ -91,6 +91,7 @@ class Ledger:
         """Enter the times within the step."""
         within = _within(self.times, step)
         times, source = self.times[within], self.system.source
+        self._sums[0] += step.sudden_work
         sums = self._integrals(step, times)
         self.work[within] = sums[0]
         for energies, dissipated, odd in zip(self.energies, sums[1::2], sums[2::2], strict=True):

@@ -31,6 +31,8 @@ class Step:
     """From times and their weights to the drive's force. None once it does no more work."""
     edges: Array
     """Times from `start` to `stop`, between which Gauss's rule integrates a power."""
+    sudden_work: float = 0.0
+    """The drive's work at `start` itself, where an imposed velocity jumps."""
 
     def states(self, times: Array) -> tuple[Array, Array]:
         """u and u̇, each of shape (times, DOFs)."""
