@@ -6,12 +6,16 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 from PIL import Image
 
 from steps import DOCS, WALK_THROUGHS, follow, gallery, pictures
 
 WIDTH, COLOURS = 1000, 128
 """Pixels and palette: sharp at the size shown, in about 50 kB."""
+
+PAPER = 250
+"""A colour this light is the white of the page."""
 
 
 def run(words, wanted):
@@ -25,9 +29,11 @@ def run(words, wanted):
 def shrink(source, target):
     picture = Image.open(source).convert("RGB")
     small = picture.resize((WIDTH, round(picture.height * WIDTH / picture.width)), Image.LANCZOS)
-    small.quantize(COLOURS, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE).save(
-        target, optimize=True
-    )
+    indexed = small.quantize(COLOURS, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
+    palette = np.reshape(indexed.getpalette(), (-1, 3))
+    palette[palette.min(axis=1) >= PAPER] = 255  # it is averaged with the faintest edges
+    indexed.putpalette(palette.ravel().tolist())
+    indexed.save(target, optimize=True)
 
 
 def main(wanted):

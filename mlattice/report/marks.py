@@ -28,6 +28,8 @@ class Marks:
     negative_mass: Sequence[Interval] | None = None
     poles: Array | None = None
     directional_gaps: Sequence[Interval] | None = None
+    weak_mass: Sequence[Interval] = ()
+    """Where a mass tensor is negative in only some directions. They are not in `negative_mass`."""
     damped: bool = False
     """Whether the lattice has damping, which these leave out."""
 

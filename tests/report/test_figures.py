@@ -199,3 +199,17 @@ def test_figures_are_written_whatever_the_backend(tmp_path, backend):
     done = run("show", CONFIGS / "chain-si.toml", "-o", tmp_path, env=environment)
     assert (done.returncode, done.stderr) == (0, "")
     assert (tmp_path / "show.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_tensor_that_is_negative_one_way_only_is_drawn_pale():
+    config = {
+        "lattice": {"name": "square", "beam": {"material": "steel", "section": {"radius": 0.01}}}
+    }
+    core = {"name": "core", "on": "a", "mass": 5.0, "inner": True}
+    spring = {"from": "a", "to": "core", "matrix": [1e4, 1e6]}
+    cell = {"type": "network", **config, "node": [core], "spring": [spring]}
+    steel = {"steel": {"E": 2e11, "nu": 0.3, "rho": 7800}}
+    result = mlattice.meff(mlattice.load({"cell": cell, "material": steel}), range=(0, 100))
+    assert result.mass_tensor.negative[0].count == 1
+    labels = [text.get_text() for text in result.figure().legends[0].get_texts()]
+    assert "negative in some directions" in labels and "negative mass" not in labels

@@ -1,7 +1,7 @@
 """What "negative mass" means in every analysis."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from mlattice.analyses.common.result import DesignResult
@@ -70,7 +70,20 @@ class MicrostructureResult(DesignResult):
     """Where the negative mass is that of the mass tensor: its directions."""
 
     def marks(self, gaps: Sequence[Interval] | None) -> Marks:
-        return Marks(self.frequency_unit, gaps, self.negative_mass, self.poles, damped=self.damped)
+        marks = Marks(self.frequency_unit, gaps, poles=self.poles, damped=self.damped)
+        return with_negative_mass(marks, self.negative_mass, self.mass_directions)
+
+
+def with_negative_mass(
+    marks: Marks, ranges: Sequence[NegativeMass] | None, directions: Sequence[str] | None
+) -> Marks:
+    """`directions` are those of the mass tensor, if the ranges are its own."""
+    every = len(directions or ())
+    return replace(
+        marks,
+        negative_mass=[part for part in ranges or () if part.count >= every],
+        weak_mass=[part for part in ranges or () if part.count < every],
+    )
 
 
 def microstructure(spectrum: Spectrum, lattice: Lattice, top: float) -> Microstructure:

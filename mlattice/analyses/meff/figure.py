@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mlattice.analyses.common.negative_mass import with_negative_mass
 from mlattice.analyses.meff.result import EffectiveMass
 from mlattice.numerics.arrays import Array
 from mlattice.report.figures.style import COLOURS, GREY, INK, LINES, literal, set_height, shade
@@ -44,7 +45,8 @@ def draw_meff(figure: Figure, result: EffectiveMass) -> None:
     panels = _panels(values, names, symbol, cell)
     set_height(figure, 1.9 + 2.1 * len(panels))
     column = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
-    marks = Marks(curves.unit, None, result.inertial_ranges, poles, damped=result.damped)
+    marks = Marks(curves.unit, poles=poles, damped=result.damped)
+    marks = with_negative_mass(marks, result.inertial_ranges, names if result.tied else None)
     for axes, (name, lines) in zip(column, panels, strict=True):
         shade(axes, marks, frequency[-1], vertical=False)
         axes.axhline(0, color=GREY, linewidth=0.6)

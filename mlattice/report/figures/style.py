@@ -21,6 +21,7 @@ from mlattice.report.marks import Interval, Marks
 GAP = "#dcd0f0"
 GAP_EDGE = "#8f77c4"
 NEGATIVE_MASS = "#e8c47c"
+WEAK_MASS = "#f8eed8"
 POLE = "#d62728"
 INK = "#1a1a1a"
 GREY = "#8c8c8c"
@@ -143,9 +144,13 @@ def shade(axes: Axes, marks: Marks, top: float, *, vertical: bool) -> None:
         span(
             lo, hi, color=NEGATIVE_MASS, linewidth=0.3, label=f"negative mass{undamped}", zorder=0.5
         )
+    for lo, hi in ranges(marks.weak_mass):
+        label = f"negative in some directions{undamped}"
+        span(lo, hi, color=WEAK_MASS, linewidth=0.3, label=label, zorder=0.4)
+    negative = ranges(marks.negative_mass) + ranges(marks.weak_mass)
     both = [
         (max(gap[0], mass[0]), min(gap[1], mass[1]))
-        for gap, mass in product(ranges(marks.gaps), ranges(marks.negative_mass))
+        for gap, mass in product(ranges(marks.gaps), negative)
     ]
     _stripe(axes, [(lo, hi) for lo, hi in both if lo < hi], vertical=vertical)
     for pole in () if marks.poles is None else marks.poles[marks.poles < top][:MOST_MARKS]:
