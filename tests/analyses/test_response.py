@@ -187,3 +187,20 @@ def test_headers_say_how_a_measured_level_is_read(tmp_path, text, expected):
     assert_allclose(
         read_measured("m.csv", Files(tmp_path), UNITS["Hz"]).curve.T, [[1, 2], expected]
     )
+
+
+@pytest.mark.parametrize("cells", [200, 5000])
+def test_a_one_way_chain_has_the_levels_of_its_closed_form_both_ways(cells):
+    omega = np.array([0.05, 0.52195, 2.5])
+    design = shipped("skin-effect", {"finite.cells": cells})
+    points = mlattice.response(design, at=omega, points=2, refine=False).at
+    # From end to end of n masses, |x/f| = (1 ± e)^(n − 1)/det, with det = c^n sin((n + 1)θ)/sin θ.
+    n, c = cells - 1, np.sqrt(1 - 0.2**2)
+    theta = np.arccos((2 - omega**2) / (2 * c) + 0j)
+    theta = np.where(theta.imag < 0, -theta, theta)
+    ratio = np.abs((1 - np.exp(2j * (n + 1) * theta)) / (2 * np.sin(theta)))
+    log_det = n * np.log(c) + (n + 1) * theta.imag + np.log(ratio)
+    for name, bond in (("level_db", 1.2), ("reverse_level_db", 0.8)):
+        expected = 20 / np.log(10) * ((n - 1) * np.log(bond) - log_det)
+        assert_allclose([getattr(point, name) for point in points], expected, atol=1e-6)
+    assert ["natural frequency" in (point.note or "") for point in points] == [False] * 3

@@ -212,11 +212,14 @@ def _points(
             more["amplitudes"] = setup.amplitudes(motion)
         more |= scatterer.fields(level) if scatterer else {}
         more |= {"margin_reflection": margin.at[row].reflection} if margin else {}
-        if np.isnan(value) and responder.open:
+        infinite = np.isnan(curve.level[row])
+        if infinite and responder.open:
             unbounded = "The response has no finite value here, as on a band edge or a bound mode."
             more["note"] = f"{more.get('note', '')} {unbounded}".lstrip()
-        elif np.isnan(value):
+        elif infinite:
             more["note"] = "This is an undamped natural frequency, so the response is infinite."
+        elif responder.has_shapes and "amplitudes" not in more and responder.piece.lattice.odd:
+            more["note"] = "The motion grows too far along the piece for its shape to be written."
         if back is not None:
             reverse = complex(back.displacement[row])
             more |= {"reverse_re": reverse.real, "reverse_im": reverse.imag}

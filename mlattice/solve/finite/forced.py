@@ -8,6 +8,7 @@ from scipy import sparse
 from mlattice.model.assembly import Assembly
 from mlattice.model.terms import dissipative, dynamic_stiffness
 from mlattice.numerics.arrays import Array, Sparse
+from mlattice.numerics.balancing import similar
 from mlattice.numerics.factor import pivoted_solver
 from mlattice.solve.finite.drive import Drive, Point
 
@@ -33,9 +34,15 @@ def free_row(assembly: Assembly, point: Point) -> int:
     return int(np.searchsorted(assembly.rows, place))
 
 
-def deflection(assembly: Assembly, drive: Drive, omega2: float) -> Array | None:
-    """Solve D(iω) x = f for every free DOF. None at an undamped resonance."""
+def deflection(
+    assembly: Assembly, drive: Drive, omega2: float, logs: Array | None = None
+) -> Array | None:
+    """Solve D(iω) x = f for every free DOF. None at an undamped resonance.
+
+    With the `logs` d of an imaginary gauge, which are 0 at the source, it gives y = e^{−d}x.
+    """
     matrix = dynamic_stiffness(assembly.matrices, 1j * np.sqrt(omega2))
+    matrix = matrix if logs is None else similar(matrix, logs)
     scale, source = assembly.pencil.equilibration(omega2), free_row(assembly, drive.source)
     return driven(matrix, scale, source, drive.imposed, assembly.piece.lattice.roundoff)
 

@@ -31,6 +31,10 @@ MOST_DIRECT_DOFS = 2_000_000
 UNDERFLOW = 1e-290
 """A direct solve has lost digits of a motion this small, which the joins keep as a logarithm."""
 
+SKIN_NEPERS, MOST_NEPERS = 2.0, 300.0
+"""Growth along a piece by less than the first costs no digit. The square of a motion past the
+second overflows."""
+
 FEW_LINKS, SHARED_LINKS = 200, 1 / 6
 """Doubling pays with fewer different links than this, or than this share of the cells."""
 
@@ -95,11 +99,38 @@ class Responder:
         return assemble(self.piece)
 
     def deflection(self, omega2: float, drive: Drive | None = None) -> Array | None:
-        """The motion of the assembly's DOFs, under this or another drive. None if infinite."""
-        if self.open is None:
-            return deflection(self.assembly, drive or self.drive, omega2)
-        steady = self.open.steady(drive or self.drive, omega2)
-        return None if steady is None else steady.motion[self.open.counted_rows]
+        """The motion of the assembly's DOFs, under this or another drive.
+
+        None if it is infinite, or too large to hold.
+        """
+        motion, logs = self._gauged(omega2, drive or self.drive)
+        if motion is None or logs is None:
+            return motion
+        with np.errstate(divide="ignore"):
+            heights = np.log(np.abs(motion)) + logs
+        return None if heights.max() > MOST_NEPERS else np.exp(heights + 1j * np.angle(motion))
+
+    def _gauged(self, omega2: float, drive: Drive) -> tuple[Array | None, Array | None]:
+        """The motion as y e^d: y, and the logarithms d if the piece needs any."""
+        if self.open is not None:
+            steady = self.open.steady(drive, omega2)
+            return None if steady is None else steady.motion[self.open.counted_rows], None
+        logs = self._skin_logs
+        logs = None if logs is None else logs - logs[free_row(self.assembly, drive.source)]
+        return deflection(self.assembly, drive, omega2, logs), logs
+
+    @cached_property
+    def _skin_logs(self) -> Array | None:
+        """Those of the imaginary gauge, where odd springs make motions grow along the piece.
+
+        Without it, pivoting loses the small motions upstream, and takes growth for a resonance.
+        """
+        if not self.piece.lattice.odd:
+            return None
+        from mlattice.solve.finite.complex_modes.gauge import Gauge  # few pieces are odd
+
+        logs = Gauge(self.assembly, np.zeros(self.assembly.size)).balanced().logs
+        return logs if np.ptp(logs) > SKIN_NEPERS else None
 
     def balance(self, omega2: float) -> tuple[Array, tuple[float, ...]] | None:
         """The same, with the mean power that is put in, dissipated and, if any can be, radiated."""
@@ -136,13 +167,14 @@ class Responder:
 
     def _direct(self, omega2: Array) -> Motion:
         """One pivoted factorisation for each ω²."""
-        found = np.full((2, len(omega2)), np.nan, dtype=complex)
+        found, exponent = np.full((2, len(omega2)), np.nan, dtype=complex), np.zeros(len(omega2))
         for index in tracked("frequencies", range(len(omega2))):
-            shape = self.deflection(float(omega2[index]))
+            shape, logs = self._gauged(float(omega2[index]), self.drive)
             if shape is not None:
-                ends = (self.drive.probe, self.drive.source)
-                found[:, index] = [shape[free_row(self.assembly, point)] for point in ends]
-        return Motion(found[0], np.zeros(len(omega2)), found[1])
+                ends = [free_row(self.assembly, p) for p in (self.drive.probe, self.drive.source)]
+                found[:, index] = shape[ends]
+                exponent[index] = 0.0 if logs is None else logs[ends[0]]
+        return Motion(found[0], exponent, found[1])
 
 
 def _opened(piece: Piece) -> "OpenPiece":
