@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from mlattice.config.compile import Compiled, compile_config
 from mlattice.config.demand import SIZES_MESH, demand_in
 from mlattice.config.expressions import defined_as
-from mlattice.config.files import Files, HeldFile
+from mlattice.config.files import Files, HeldFile, named_files
 from mlattice.config.overrides import locate, with_value
 from mlattice.config.piece import open_key
 from mlattice.config.problems import Key, Problems, brief, fault
@@ -208,7 +208,8 @@ class Design:
     def blamed(self) -> Iterator[None]:
         """Give an InputError from the block this config's file and lines."""
         try:
-            yield
+            with self.files.named(named_files(self.data, self.tables)):
+                yield
         except InputError as error:
             raise _placed(error.problems, self.source, self.overridden) from None
 

@@ -51,6 +51,11 @@ _ALLOWED = (ast.BinOp, ast.UnaryOp, ast.Call, ast.Name, ast.Load, ast.Constant, 
 _SYMBOLS = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "\u00a0": " ", "^": "**"})
 _ARITHMETIC = "use numbers, parameters, + - * / ** and functions such as sqrt"
 
+UNIT = r"(?:[kMG]?(?:Pa|Hz|N)|kg|g|[cmµμ]m|(?<= )m|rad)(?:[/·*s][\w/^]*)?"
+"""The usual units. A bare m counts only after a space, since 2m is as likely a product."""
+
+NO_UNITS = "give the number alone, in one system of units such as kg, m, N and Pa"
+
 
 class BadValue(ValueError):
     """A value that cannot be used. The cause continues a sentence that starts with its key."""
@@ -146,6 +151,8 @@ def _parse(text: str) -> tuple[ast.expr, frozenset[str]]:
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         if re.search(r"\d,\d", text):
             raise comma from None
+        if re.fullmatch(rf"[-+]?[\d.]+([eE][-+]?\d+)? ?{UNIT}", text.strip()):
+            raise BadValue(f"is {brief(text)}, a number with a unit", NO_UNITS) from None
         raise BadValue(f"is {brief(text)}, which is not an expression", _ARITHMETIC) from None
     for node in () if code.isascii() else ast.walk(tree):
         if isinstance(node, ast.Name):

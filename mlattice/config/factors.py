@@ -90,7 +90,8 @@ def _from_file(
     table: Factor, start: int, shape: tuple[int, ...], key: Key, files: Files, mass: bool
 ) -> Array:
     written = str(table.file)
-    data = files.table(written)
+    with files.named([((*key, "file"), written)]):
+        data = files.table(written)
     headers = [header.strip().lower() for header in data.headers or ()]
     width, wanted = data.values.shape[1], key[-1] if table.column is None else table.column
     if isinstance(wanted, str) and wanted.lower() in headers:

@@ -2,13 +2,16 @@
 
 import copy
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from mlattice.config.problems import Key
+from mlattice.config.problems import Key, fault
 from mlattice.config.schema.document import CELLS
 from mlattice.config.schema.values import CommandTables
+from mlattice.errors import InputError
+from mlattice.formats.text import NO_SUCH_FILE
 from mlattice.numerics.arrays import Array
 from mlattice.numerics.matrices import triplets
 
@@ -56,6 +59,21 @@ class Files:
 
     def absolute(self, written: str) -> Path:
         return self._absolute / written.replace("\\", "/")
+
+    @contextmanager
+    def named(self, paths: Iterable[tuple[Key, str]]) -> Iterator[None]:
+        """If the block misses the file of one of these keys, the fault is the key's."""
+        try:
+            yield
+        except InputError as error:
+            for key, written in paths:
+                missed = (str(self.path(written)), NO_SUCH_FILE)
+                if all((problem.file, problem.cause) == missed for problem in error.problems):
+                    fix = "check the path"
+                    if not Path(written).is_absolute():
+                        fix += f", which starts from {self._absolute}"
+                    raise fault(key, f'is "{written}", but {NO_SUCH_FILE}', fix) from None
+            raise
 
     def matrix(
         self, written: str, name: str | None, max_size: int, mirror: bool, skew: bool

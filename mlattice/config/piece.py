@@ -258,12 +258,23 @@ def _box(
     place: PlaceTable, key: Key, counts: tuple[int, ...]
 ) -> tuple[tuple[int, ...], tuple[int, ...]]:
     """The first and last cell or bond, from 0."""
-    first = place.first if place.first is not None else [1] * len(counts)
-    last = place.to if place.to is not None else list(counts)
-    if place.at is not None:
-        first = last = place.at
-    for end in (first, last):
-        require_inside(end, counts, key)
+
+    def corner(given: list[int | None] | None, own: Sequence[int]) -> Sequence[int]:
+        if given is None:
+            return own
+        if len(given) != len(counts):
+            cause = f"has {plural(len(given), 'number')}, but a place here has {len(counts)}"
+            fix = "give one for each direction"
+            if len(counts) == 1:
+                fix = "give one number, a range as { from = 2, to = 4 }, or a [[defect]] for each"
+            raise fault(key, cause, fix)
+        found = [end if index is None else index for index, end in zip(given, own, strict=True)]
+        require_inside(found, counts, key)
+        return found
+
+    first = corner(place.first if place.at is None else place.at, [1] * len(counts))
+    last = corner(place.to if place.at is None else place.at, counts)
+    require_inside(first, counts, key)  # one cell has no bond
     if any(lo > hi for lo, hi in zip(first, last, strict=True)):
         raise fault(key, "runs backwards", "give the lower end as from")
     return tuple(index - 1 for index in first), tuple(index - 1 for index in last)
@@ -272,15 +283,19 @@ def _box(
 def _box_across(
     place: PlaceTable, key: Key, counts: tuple[int, ...]
 ) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """The same in a ribbon. A place has a number for each finite direction, or 1 for the others."""
+    """The same in a ribbon. A place has a number for each finite direction, and may have 1 or
+    "all" for the others.
+    """
     finite = [axis for axis, count in enumerate(counts) if count != INFINITE]
 
-    def across(end: list[int] | None) -> list[int] | None:
+    def across(end: list[int | None] | None) -> list[int | None] | None:
         if end is None or len(end) != len(counts):
             return end
-        if any(index != 1 for index, count in zip(end, counts, strict=True) if count == INFINITE):
-            fix = f"give only the place across it, as in {[end[axis] for axis in finite]}"
-            raise fault(key, f"is {end}, but a defect runs the whole length of a ribbon", fix)
+        along = (index for index, count in zip(end, counts, strict=True) if count == INFINITE)
+        if any(index not in (1, None) for index in along):
+            shown = ["all" if index is None else index for index in end]
+            fix = f"give only the place across it, as in {[shown[axis] for axis in finite]}"
+            raise fault(key, f"is {shown}, but a defect runs the whole length of a ribbon", fix)
         return [end[axis] for axis in finite]
 
     ends = {name: across(getattr(place, name)) for name in ("first", "to", "at")}

@@ -13,6 +13,19 @@ Key: TypeAlias = tuple[str | int, ...]
 TOP_KEYS = ("title", "unit")
 MOVE_TO_TOP = "move it to the top of the file, above the first [table]"
 
+SYNONYMS = {
+    "c": "damping",
+    "clamped": "fixed",
+    "density": "rho",
+    "eta": "loss_factor",
+    "n": "cells",
+    "poisson": "nu",
+    "position": "at",
+    "stiffness": "k",
+    "young": "E",
+}
+"""Words of the textbooks, and the config's word for each. Spelling alone would take c for kc."""
+
 
 def dotted(key: Key) -> str:
     """A key as users write it, with list positions from 1."""
@@ -29,6 +42,8 @@ def brief(value: object) -> str:
 def nearest(word: str, choices: Iterable[str]) -> str | None:
     by_lower = {choice.lower(): choice for choice in choices}
     word = word[:80].lower()
+    if word not in by_lower and SYNONYMS.get(word) in by_lower.values():
+        return SYNONYMS[word]
     found = difflib.get_close_matches(word, by_lower, n=1, cutoff=0.6)
     found = found or [choice for choice in by_lower if choice.startswith(word)]
     return by_lower[found[0]] if found else None

@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from mlattice.config.expressions import NO_UNITS, UNIT
 from mlattice.config.problems import Key
 from mlattice.formats.text import file_error, read_text
 
@@ -39,6 +40,7 @@ _SLIPS = (
     (r"\d\.(?![\d\w\"'])|\d\.[eE]", "a number with no digit after its point", "write 5.0, not 5."),
     (r"=\s*[-+]?\d+,\d|\d,0\d", *_DECIMAL_COMMA),
     (r"\d[dD][-+]?\d", "a Fortran exponent", "write 1e5, not 1d5"),
+    (rf"[=\[,]\s*[-+]?\d[\d.eE+-]* ?{UNIT}\s*($|[,}}\]\"])", "a number with a unit", NO_UNITS),
     (r"=\s*(True|False|TRUE|FALSE)\b", "a capitalised true or false", "write true or false"),
     (
         r"=.*[*/^(]|=(.*[\[,])?\s*(?!true|false)[A-Za-z][\w-]*\s*($|[,}\]\"])",

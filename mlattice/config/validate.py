@@ -22,6 +22,9 @@ _EXPECTED = {
     "model_type": "a table, such as { key = value }",
 }
 
+_DAMPING_RATIO = ("damping_ratio", "zeta", "ζ")
+"""These are near `damping` in spelling or sense, but a ratio given as a damper is a wrong model."""
+
 
 def validate(
     shape: type[Shape], raw: object, key: Key, parameters: Mapping[str, float], problems: Problems
@@ -69,6 +72,8 @@ def _note(
             shape = (table_in(keys_of(shape).get(part)) if isinstance(part, str) else None) or shape
         known = list(keys_of(shape))
         fix = suggest(str(last), known) if known else "remove it"
+        if str(last).lower() in _DAMPING_RATIO and "loss_factor" in known:
+            fix = "give loss_factor, which is twice the damping ratio at resonance"
         problems.add(key, "is not a known key", MOVE_TO_TOP if last in TOP_KEYS else fix)
         value, meant = parent.pop(last), None if last in TOP_KEYS else nearest(str(last), known)
         if meant is not None:

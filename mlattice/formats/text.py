@@ -23,6 +23,8 @@ _CACHED = 2**18
 """Characters that stay in the processor's cache while they are searched many times."""
 _SAVE_AS_TEXT = "save or export it as plain text, preferably UTF-8"
 
+NO_SUCH_FILE = "the file does not exist"
+
 
 def file_error(path: Path, cause: str, fix: str, line: int | None = None) -> InputError:
     """The error for one fault in a file."""
@@ -67,7 +69,7 @@ def read_bytes(path: Path, *, limit: int, check: Callable[[int], None] | None = 
     except InputError:
         raise
     except (FileNotFoundError, NotADirectoryError):
-        raise file_error(path, "the file does not exist", "check the path") from None
+        raise file_error(path, NO_SUCH_FILE, "check the path") from None
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise file_error(

@@ -197,7 +197,7 @@ def test_noise_that_is_largest_where_it_matters_widens_the_errors(fit):
     ("keys", "message"),
     [
         ("", "fit.data is missing"),
-        ('data = "absent.csv"', "absent.csv"),
+        ('data = "absent.csv"', 'fit.data is "absent.csv"'),
         ('data = "c.csv"\nfloor = 90', ":3: fit.floor is 90 dB, which leaves nothing"),
         ('data = "c.csv"\nfloor = "-70 dB"', "give a bare number of dB"),
         ('data = "c.csv"\nrange = [500, 600]', ":3: fit.range holds 0 rows"),

@@ -148,7 +148,7 @@ def test_faults_in_a_network(old, new, cause):
         (matrices([1], [1]) | {"finite": {"cells": 3}}, "repeats"),
         (
             {"cell": {"type": "matrices", "stiffness": "absent.mtx"}},
-            "absent.mtx: the file does not exist",
+            'cell.stiffness is "absent.mtx", but the file does not exist',
         ),
         (matrices([[1, -1, 0], [-1, 1, 0], [0, 0, 1]], [0, 0, 1]), "neither mass nor stiffness"),
         (matrices([1], [0]), "no mass"),

@@ -61,6 +61,10 @@ def _model_notes(setup: Setup, found: History) -> list[str]:
             f"changes the histories by {found.echo:.1e} of their peak, so they are right to about "
             "that. finite.margin sets the depth."
         )
+    elif design.piece.margin and len(design.piece.cells) == 1:
+        notes.append(
+            "finite.margin has no effect here: the chain is continued so far that no echo returns."
+        )
     return notes
 
 

@@ -216,6 +216,11 @@ def open_notes(design: Design, *, two_ended: bool) -> list[str]:
             "A defect that runs the whole length of the piece, and not its whole width, goes on "
             "beyond the open sides."
         )
+    if piece.margin and len(piece.open_axes) == 1:
+        notes.append(
+            "finite.margin has no effect here: a piece that is open along one axis is continued "
+            "exactly."
+        )
     if two_ended and piece.lattice.damped:
         notes.append(
             "The lattice beyond the ends is damped too, so each wave's power is taken where the "

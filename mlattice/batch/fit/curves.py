@@ -70,6 +70,7 @@ def read_curves(design: Design, table: FitTable) -> list[Curve]:
     for number, (place, entry) in enumerate(entries):
         own = entry if isinstance(entry, dict) else {"file": entry}
         places = {key: ("fit", key) for key in shared} | {key: (*place, key) for key in own}
+        places["compare"] = place
         keys = {key: v for key, v in (shared | own).items() if key in CurveKeysTable.model_fields}
         span = (table.data[number].range if table.data else None) or table.range
         name = PurePosixPath(own["file"].replace("\\", "/")).name

@@ -1,6 +1,7 @@
 """[finite] and [[defect]]."""
 
 import math
+import re
 from typing import Annotated, Literal
 
 from pydantic import Field, PlainValidator, ValidationInfo
@@ -21,6 +22,8 @@ from mlattice.config.schema.values import (
 )
 
 MOST_CELLS = 10**12
+
+LARGEST_INDEX = 10**15
 
 PERIODIC = -1.0
 """Stands for a periodic side, since every real factor is at least 0."""
@@ -64,7 +67,7 @@ SideValue = Annotated[
 Count = Annotated[
     int, PlainValidator(_count, json_schema_input_type=Literal["infinite"] | int | str)
 ]
-Index = Annotated[int, whole(-(10**15), 10**15)]
+Index = Annotated[int, whole(-LARGEST_INDEX, LARGEST_INDEX)]
 Cell = Annotated[list[Index], one_or_many(Index)]
 
 
@@ -94,12 +97,35 @@ class FiniteTable(Table):
     section: Annotated[list[SectionTable], one_or_many(SectionTable)] = []
 
 
-class PlaceTable(Table):
-    """A range of cells or bonds. An end that is left out is the piece's own."""
+def _index_or_all(value: object, info: ValidationInfo) -> int | None:
+    """None stands for "all". A parameter of the same name comes first."""
+    if isinstance(value, dict):
+        fix = "give the two corners, as in { from = [1, 3], to = [5, 3] }"
+        raise BadValue("is a table, inside a place", fix)
+    if isinstance(value, str) and value.strip() not in (info.context or {}):
+        word = value.strip().lower()
+        if word == "all":
+            return None
+        if word in ("first", "last", "middle", "centre", "center"):
+            raise BadValue(f"cannot be {brief(value)}", "give its number, counted from 1")
+        # As a difference, a rising pair is no place at all.
+        ends = re.fullmatch(r"(\d{1,15}) *(?:[-–:]|\.\.) *(\d{1,15})", word)
+        if ends and int(ends[1]) <= int(ends[2]):
+            fix = f"write a range as {{ from = {int(ends[1])}, to = {int(ends[2])} }}"
+            raise BadValue(f"cannot be {brief(value)}", fix)
+    return read_whole(value, info, -LARGEST_INDEX, LARGEST_INDEX)
 
-    first: Cell | None = Field(None, alias="from")
-    to: Cell | None = None
-    at: Cell | None = None
+
+IndexOrAll = Annotated[int | None, PlainValidator(_index_or_all, json_schema_input_type=int | str)]
+Place = Annotated[list[IndexOrAll], one_or_many(IndexOrAll)]
+
+
+class PlaceTable(Table):
+    """A range of cells or bonds. An end that is left out, or is "all", is the piece's own."""
+
+    first: Place | None = Field(None, alias="from")
+    to: Place | None = None
+    at: Place | None = None
 
 
 def _place(value: object) -> object:
@@ -126,7 +152,7 @@ def _factor(value: object) -> object:
     return value if isinstance(value, dict) else {"value": value}
 
 
-Where = Annotated[PlaceTable, Shorthand(_place, Cell | PlaceTable)]
+Where = Annotated[PlaceTable, Shorthand(_place, Place | PlaceTable)]
 FactorValue = Annotated[Factor, Shorthand(_factor, Number | Factor)]
 
 

@@ -130,7 +130,8 @@ def _by_position(
     from mlattice.config.cells.matrices.pairing import pair_by_position  # these load SciPy
     from mlattice.config.cells.matrices.positions import located
 
-    places = files.places(str(cell.positions))
+    with files.named([(("cell", "positions"), str(cell.positions))]):
+        places = files.places(str(cell.positions))
     points, vectors = located(cell, rows, places, given["stiffness"].values)
     pairing, notes = Pairing.of_nothing(len(rows)), list[str]()
     if len(vectors):

@@ -77,9 +77,10 @@ def read_given(cell: MatricesCell, name: str, files: Files) -> dict[str, Given]:
         values = stored(square(table.rows, key))
         return {name: Given(values, rounding(values, None, None))}
     odd = cell.odd and name == "stiffness"
-    found = files.matrix(
-        str(table.file), table.name, MOST_MATRIX_ROWS, mirror=not odd, skew=name == "gyroscopic"
-    )
+    with files.named([(key, str(table.file))]):
+        found = files.matrix(
+            str(table.file), table.name, MOST_MATRIX_ROWS, mirror=not odd, skew=name == "gyroscopic"
+        )
     if abs(found.values).max() > LARGEST_ENTRY:
         raise fault(
             key, f"has an entry beyond the limit of ±{LARGEST_ENTRY:g}", "export it in larger units"

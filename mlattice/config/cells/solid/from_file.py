@@ -40,7 +40,8 @@ def mesh_of_file(
     cell: SolidCell, vectors: Array, sources: Sources
 ) -> tuple[SolidMesh, Array, Pairing, list[str]]:
     """The mesh, the vectors in its coordinates, the pairing of its points, and notes."""
-    file = sources.files.mesh(str(cell.mesh))
+    with sources.files.named([(("cell", "mesh"), str(cell.mesh))]):
+        file = sources.files.mesh(str(cell.mesh))
     require_size(len(file.points), KEY, "a mesh", MOST_MATRIX_ROWS)
     for kind in {block.type for block in file.blocks} - set(TYPES):
         raise fault(KEY, f"has elements of type {kind}", "export linear or quadratic elements")
