@@ -44,7 +44,7 @@ def _by_key(leaf: Any) -> Shorthand:
 class SweepTable(Table):
     """One analysis of every combination of some values."""
 
-    command: AnalysisName = "bands"
+    command: AnalysisName = Field("bands", description="The analysis to run")
     over: dict[str, Annotated[Any, _by_key(list[Any] | RangeTable)]] = Field(
         {}, description="For each parameter or dotted key: a list, or { from, to, steps }"
     )
@@ -58,7 +58,7 @@ class SearchTable(Table):
     vary: dict[str, Annotated[Any, _by_key(list[Number])]] = Field(
         {}, description="For each parameter or dotted key: [lowest, highest]"
     )
-    seed: Annotated[int, whole(0, 2**53)] = 0
+    seed: Annotated[int, whole(0, 2**53)] = Field(0, description="Of the search's random numbers")
     evaluations: Annotated[int, whole(50, MOST_DESIGNS)] | None = Field(
         None, description="The most designs that the search tries; by default more for more keys"
     )

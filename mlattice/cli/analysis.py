@@ -44,6 +44,8 @@ def command_of(analysis: Analysis) -> Callable[..., None]:
 
 def _parameter(flag: Flag) -> inspect.Parameter:
     takes: Any = StrEnum("Choice", flag.choices) if flag.choices else flag.takes
+    # The config's checks read a number, so that it may be an expression here as it may there.
+    takes = str if takes is float else takes
     names = dict.fromkeys((flag.name, flag.name.replace("colour", "color")))
     declared = typer.Option(*names, help=flag.help, metavar=flag.metavar, case_sensitive=False)
     return inspect.Parameter(
@@ -59,6 +61,8 @@ def _option(flag: Flag, typed: Any) -> tuple[str, Any]:
     name = flag.option or flag.name.removeprefix("--").removeprefix("no-").replace("-", "_")
     if isinstance(typed, bool):
         return name, not flag.name.startswith("--no-") if typed else None
+    if typed is not None and flag.takes is float:
+        return name, options.numbers([typed])[0]
     if typed and flag.separator:
         typed = typed.split(flag.separator)
     if isinstance(typed, list | tuple):

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperGroup
+from typer.core import TyperCommand, TyperGroup
 
 from mlattice.analyses import registry
 from mlattice.analyses.common.analysis import Analysis
@@ -43,8 +43,24 @@ _PANELS: dict[str, Sequence[Callable[..., None]]] = {
 }
 
 
+def _with_bare_switches(parameters: list[Any]) -> list[Any]:
+    """In a terminal, Typer's help would put <bool> after a switch, which takes no value."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_switches(super().get_params(ctx))
+
+
 class _ByTopic(TyperGroup):
     """Plain help, as a pipe gets it, has the panels too, and cuts no description short."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_switches(super().get_params(ctx))
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         width = max(map(len, self.commands))
@@ -64,7 +80,7 @@ app = typer.Typer(
 
 for panel, commands in _PANELS.items():
     for command in commands:
-        app.command(rich_help_panel=panel)(command)
+        app.command(cls=_Command, rich_help_panel=panel)(command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -26,7 +26,7 @@ _EXIT_STATUSES = {"invalid": BAD_INPUT, "unsound": SELF_CHECK, "failed": FAILED,
 def check(
     configs: Annotated[
         list[Path],
-        typer.Argument(metavar="CONFIG...", help="Configs, or folders of them.", readable=False),
+        typer.Argument(metavar="CONFIG", help="Configs, or folders of them.", readable=False),
     ],
     *,
     update: Annotated[
@@ -48,7 +48,12 @@ def check(
     out: Annotated[
         Path | None,
         typer.Option(
-            "--out", "-o", metavar="DIR", help="Write check.csv and .json here.", readable=False
+            "--out",
+            "-o",
+            metavar="DIR",
+            help="Write check.csv and .json here.",
+            rich_help_panel=options.IN_AND_OUT,
+            readable=False,
         ),
     ] = None,
     settings: options.Set = None,

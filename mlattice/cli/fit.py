@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 import mlattice
+from mlattice.analyses.common.options import FLOOR
 from mlattice.cli import options
 from mlattice.cli.running import Run
 
@@ -21,7 +22,7 @@ def fit(
     ] = None,
     floor: Annotated[
         str | None,
-        typer.Option(metavar="DB", help="The noise floor, or none. Default: estimated."),
+        typer.Option(metavar="DB", help=FLOOR.help),
     ] = None,
     range: Annotated[
         tuple[str, str] | None,

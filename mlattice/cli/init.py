@@ -17,12 +17,12 @@ from mlattice.errors import InputError, Problem
 def init(
     name: Annotated[
         str | None,
-        typer.Argument(metavar="[NAME]", help="An example. Leave it out to list them."),
+        typer.Argument(metavar="NAME", help="An example. Leave it out to list them."),
     ] = None,
     file: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[FILE]", help="The config to write. Default: NAME.toml.", readable=False
+            metavar="FILE", help="The config to write. Default: NAME.toml.", readable=False
         ),
     ] = None,
     *,

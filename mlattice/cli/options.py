@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-_OUTPUT = "Input and output"
+IN_AND_OUT = "Input and output"
 
 
 class ImageKind(StrEnum):
@@ -28,7 +28,7 @@ Out = Annotated[
         "-o",
         metavar="DIR",
         help="Folder for the results. Default: outputs/CONFIG's stem.",
-        rich_help_panel=_OUTPUT,
+        rich_help_panel=IN_AND_OUT,
         readable=False,
     ),
 ]
@@ -38,22 +38,24 @@ Set = Annotated[
         "--set",
         metavar="KEY=VALUE",
         help="Change a parameter or a dotted key. Repeatable.",
-        rich_help_panel=_OUTPUT,
+        rich_help_panel=IN_AND_OUT,
     ),
 ]
 Json = Annotated[
-    bool, typer.Option("--json", help="Print the summary as JSON.", rich_help_panel=_OUTPUT)
+    bool, typer.Option("--json", help="Print the summary as JSON.", rich_help_panel=IN_AND_OUT)
 ]
-NoPlot = Annotated[bool, typer.Option("--no-plot", help="Draw no figure.", rich_help_panel=_OUTPUT)]
+NoPlot = Annotated[
+    bool, typer.Option("--no-plot", help="Draw no figure.", rich_help_panel=IN_AND_OUT)
+]
 PlotFormat = Annotated[
     ImageKind,
     typer.Option(
-        "--plot-format", help="Of the figures.", case_sensitive=False, rich_help_panel=_OUTPUT
+        "--plot-format", help="Of the figures.", case_sensitive=False, rich_help_panel=IN_AND_OUT
     ),
 ]
 Quiet = Annotated[
     bool,
-    typer.Option("--quiet", "-q", help="Print no summary or progress.", rich_help_panel=_OUTPUT),
+    typer.Option("--quiet", "-q", help="Print no summary or progress.", rich_help_panel=IN_AND_OUT),
 ]
 Jobs = Annotated[
     int | None,

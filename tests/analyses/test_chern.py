@@ -216,8 +216,8 @@ def test_the_curvature_of_a_honeycomb_is_that_of_two_levels():
         for f, bias in ((terms.sum(axis=1), 0.5), *((1j * terms @ part, 0.0) for part in bonds.T))
     )
     exact = (d * np.cross(along_x, along_y)).sum(axis=1) / 2 / np.linalg.norm(d, axis=1) ** 3
-    assert_allclose(table["curvature (length²)"], exact, atol=0.02 * exact.max())
-    areas = table["area (rad²/length²)"]
+    assert_allclose(table["curvature (length^2)"], exact, atol=0.02 * exact.max())
+    areas = table["area (rad^2/length^2)"]
     assert areas.sum() == pytest.approx(8 * np.pi**2 / ROOT3)
     assert np.linalg.norm(k, axis=1).max() <= 4 * np.pi / 3
     valley, opposite = result.gaps[0].valleys

@@ -200,3 +200,10 @@ def test_the_gap_map_draws_a_series_that_it_has_no_style_for():
     draw_gap_map(figure, scale, {"cut_offs": items}, solved, UNITS["Hz"], ("top", np.ones(2)))
     (line,) = figure.axes[0].lines
     assert (line.get_label(), line.get_ydata().tolist()) == ("cut offs", [3, 4])
+
+
+def test_notes_that_differ_only_in_their_numbers_are_given_once():
+    found = gathered(shipped("beam-resonators"), "moduli", {"cell.beam.1.elements": [2, 3, 4]})
+    (note,) = (note for note in found.notes if "The mesh has" in note)
+    assert note.startswith("Design 1: ") and note.endswith("for 2 more designs.")
+    assert len(set(found.tables()["sweep"]["notes"])) == 3

@@ -25,7 +25,9 @@ Wavevector = Annotated[list[Number], Shorthand(_wavevector, Number | list[Number
 
 class BandsTable(GapSearchTable):
     points: Points | None = Field(None, description="Along the whole path")
-    at: Annotated[list[Wavevector], one_or_many(Wavevector)] = []
+    at: Annotated[list[Wavevector], one_or_many(Wavevector)] = Field(
+        [], description="Wavevectors whose exact values join the summary"
+    )
     path: str | None = Field(None, description='Labels or wavevectors: "G X M G | X 0.5,0.25"')
     labels: dict[str, Wavevector] = Field({}, description="Your own points for the path")
     connect: bool = Field(False, description="Follow branches through crossings")

@@ -37,6 +37,12 @@ def undamped_note(lattice: Lattice, what: str) -> list[str]:
     return [note] if lattice.damped else []
 
 
+def bulk_note(design: Design) -> list[str]:
+    """That the results are not the ribbon's, as those of `bands` on the same config are."""
+    note = "[finite] is a ribbon, but these results are of the bulk lattice that it is cut from."
+    return [note] if design.compiled.ribbon else []
+
+
 def faces_note(lattice: Lattice) -> list[str]:
     note = (
         "The free cell has a rigid motion that the lattice lacks. "

@@ -28,13 +28,20 @@ MOST_POINTS = 1_000_000
 Points = Annotated[int, whole(2, MOST_POINTS)]
 Lowest = Annotated[int, whole(1, MOST_POINTS)]
 SolverName = Literal["auto", "full", "reduced", "both"]
-SolverChoice = Annotated[SolverName, choice(*get_args(SolverName))]
+SolverChoice = Annotated[
+    SolverName,
+    choice(*get_args(SolverName)),
+    Field(description='The route; "auto" is both on a small lattice'),
+]
 
 AT = Flag("--at", "Add exact values here to the summary. Repeatable.", list[str], "FREQUENCY")
 RANGE = Flag("--range", "The frequencies to cover, in the config's unit.", tuple[str, str], "LO HI")
 POINTS = Flag("--points", "How many points to compute.", int, "N")
 LOWEST_BANDS = Flag(
     "--lowest", "Solve for the lowest N bands only. A large cell is then reduced.", int, "N"
+)
+FLOOR = Flag(
+    "--floor", "The measured curve's noise floor, or none. Default: estimated.", float, "DB"
 )
 SOLVER = Flag(
     "--solver", "Default: auto, which is both on a small lattice.", choices=get_args(SolverName)
@@ -51,7 +58,7 @@ def demand_of(
 
 class CurveTable(Table):
     range: Span | None = Field(None, description="Frequencies; by default all of interest")
-    points: Points | None = None
+    points: Points | None = Field(None, description="How many points to compute")
     at: Frequencies = Field([], description="Frequencies whose exact values join the summary")
 
     def demand(self, unit: "Unit", cells: int) -> Demand:
@@ -140,7 +147,7 @@ class MeasuringTable(Table):
     quantity: Annotated[QuantityName, choice(*get_args(QuantityName))] | None = Field(
         None, description="What the measured curve is, if its headers do not tell"
     )
-    columns: ColumnsTable | None = None
+    columns: ColumnsTable | None = Field(None, description="Of the measured file")
     floor: Floor | None = Field(
         None, description='Its noise floor in dB, or "none". By default "auto", which estimates it'
     )

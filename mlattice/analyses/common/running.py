@@ -43,7 +43,7 @@ def unmet_need(design: Design, command: str, needs: Needs) -> InputError | None:
             ("cell",),
             f"has odd springs, and `{command}` needs a symmetric stiffness: only then are "
             "frequencies real and modes countable",
-            "remove odd = true, or use meff, bands, modes, attenuation or response",
+            "remove odd = true, or use meff, bands, modes, attenuation, response or pulse",
         )
     if lattice.dimensions > needs.most_dimensions:
         cause = f"is {lattice.dimensions}D, and `{command}` has the invariants of 1D and 2D only"

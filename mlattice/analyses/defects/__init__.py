@@ -1,8 +1,8 @@
 """`defects`: the modes of a finite piece that lie outside the bands."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from mlattice.analyses.common.analysis import Analysis, Flag, Needs
 from mlattice.analyses.common.options import (
@@ -13,7 +13,8 @@ from mlattice.analyses.common.options import (
     WithinBandsTable,
     demand_of,
 )
-from mlattice.config.schema.values import Span
+from mlattice.config.expressions import BadValue
+from mlattice.config.schema.values import Positive, Span
 from mlattice.model.resolution import Demand
 
 if TYPE_CHECKING:
@@ -22,14 +23,23 @@ if TYPE_CHECKING:
 FINEST_ACCURACY = 2e-8
 """Residuals much below this are the round-off of a mesh with stiff and soft materials."""
 
+COARSEST_ACCURACY = 1e-4
+
+
+def _attainable(accuracy: float) -> float:
+    if accuracy < FINEST_ACCURACY or accuracy > COARSEST_ACCURACY:
+        raise BadValue(
+            f"is {accuracy:g}, outside the limits of {FINEST_ACCURACY:g} and {COARSEST_ACCURACY:g}",
+            f"give a number from {FINEST_ACCURACY:g} to {COARSEST_ACCURACY:g}",
+        )
+    return accuracy
+
 
 class DefectsTable(WithinBandsTable):
     range: Span | None = Field(None, description="Look for modes at these frequencies only")
     solver: SolverChoice = "auto"
-    accuracy: float = Field(
+    accuracy: Annotated[Positive, AfterValidator(_attainable)] = Field(
         4e-6,
-        ge=FINEST_ACCURACY,
-        le=1e-4,
         description="The relative error that reducing a large cell may leave in a frequency",
     )
 

@@ -2,6 +2,8 @@
 
 from typing import Annotated, Literal, get_args
 
+from pydantic import Field
+
 from mlattice.analyses.common.analysis import Analysis, Flag, Needs
 from mlattice.analyses.common.options import AT, POINTS, RANGE, CurveTable
 from mlattice.config.schema.values import choice
@@ -10,7 +12,9 @@ MethodName = Literal["all", "momentum", "action", "condensation"]
 
 
 class MeffTable(CurveTable):
-    method: Annotated[MethodName, choice(*get_args(MethodName))] = "all"
+    method: Annotated[MethodName, choice(*get_args(MethodName))] = Field(
+        "all", description='The route; "all" compares them with one another'
+    )
 
 
 _METHOD = Flag("--method", "Default: all, compared with one another.", choices=get_args(MethodName))

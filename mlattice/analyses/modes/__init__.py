@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Annotated
 
+from pydantic import Field
+
 from mlattice.analyses.common.analysis import Analysis, Flag, Needs
 from mlattice.analyses.common.options import MOST_POINTS, RANGE, Lowest, demand_of
 from mlattice.config.schema.values import Span, Table, whole
@@ -12,9 +14,11 @@ if TYPE_CHECKING:
 
 
 class ModesTable(Table):
-    lowest: Lowest | None = None
-    range: Span | None = None
-    damped: Annotated[int, whole(0, MOST_POINTS)] | None = None
+    lowest: Lowest | None = Field(None, description="Find this many modes only")
+    range: Span | None = Field(None, description="Find the modes at these frequencies only")
+    damped: Annotated[int, whole(0, MOST_POINTS)] | None = Field(
+        None, description="Find the damping of this many modes only"
+    )
 
     def demand(self, unit: "Unit", cells: int) -> Demand:
         """A band holds one mode for each cell."""

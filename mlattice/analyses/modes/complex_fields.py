@@ -33,7 +33,6 @@ def odd_fields(odd: OddModes, unit: Unit) -> dict[str, Any]:
     }
     if odd.centres.shape[1]:
         fields["centres"] = 1 + (odd.centres if odd.centres.shape[1] > 1 else odd.centres[:, 0])
-        fields["participations"] = np.array([mode.participation for mode in odd.modes])
     return fields
 
 

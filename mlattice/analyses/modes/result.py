@@ -35,6 +35,8 @@ class Modes(DesignResult):
     """Massless directions. They are counted only where the whole spectrum was solved."""
     fixed_dofs: tuple[str, ...]
     method: str
+    participations: Array
+    """About how many cells take part in each mode."""
     shapes: tuple[Mode, ...] = unlisted()
 
     damped_frequencies: Array | None = optional()
@@ -55,7 +57,6 @@ class Modes(DesignResult):
     """How many of each root's digits round-off has left right."""
     centres: Array | None = optional()
     """Of each mode's kinetic energy, as a cell's number from 1: one, or a row, for each mode."""
-    participations: Array | None = optional()
 
     @property
     def numbers(self) -> Array:
@@ -66,7 +67,7 @@ class Modes(DesignResult):
             "damped frequency": (self.damped_frequencies, 10),
             "damping ratio": (self.damping_ratios, 6),
             "centre (cell)": (self.centres, 4),
-            "spread (cells)": (self.participations, 3),
+            "participation (cells)": (None if self.centres is None else self.participations, 3),
             "digits": (self.digits, 2),
         }
         given = {

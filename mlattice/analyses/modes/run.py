@@ -68,6 +68,7 @@ def modes(
         infinite_modes=found.infinite,
         fixed_dofs=design.compiled.built.fixed,
         method=found.method,
+        participations=np.array([mode.participation for mode in found.modes]),
         shapes=found.modes,
         notes=notes
         + _notes(design, found)

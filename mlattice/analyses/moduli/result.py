@@ -108,7 +108,7 @@ class Moduli(DesignResult):
             listings.append(_matrix(title, self.gradient_components, self.gradient_stiffness))
         if self.negative_stiffness is not None:
             listings += [
-                facts((f"Poles ({symbol})", self.poles)),
+                facts((f"Poles of the stiffness ({symbol})", self.poles)),
                 _ranges(f"Negative stiffness ({symbol})", self.negative_stiffness, "eigenvalues"),
                 _ranges(f"Negative mass ({symbol})", self.negative_mass or [], "eigen-masses"),
                 Listing(

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from mlattice.analyses.common.notes import undamped_note
+from mlattice.analyses.common.notes import bulk_note, undamped_note
 from mlattice.analyses.common.running import guarded, unmet_need
 from mlattice.analyses.moduli import ANALYSIS, ModuliTable
 from mlattice.analyses.moduli.constants import constants
@@ -71,7 +71,8 @@ def moduli(
             **dynamic,
             tensor=tensor,
             fields=len(strains.translations.names),
-            notes=static_notes(strains, static, derived)
+            notes=bulk_note(design)
+            + static_notes(strains, static, derived)
             + undamped_note(design.lattice, "the static moduli")
             + dynamic_notes,
         )

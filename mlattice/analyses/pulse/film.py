@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from mlattice.analyses.pulse.figure import MOTION_COLOURS, colour_limit
 from mlattice.analyses.pulse.result import Pulse
@@ -66,6 +67,7 @@ def _chain(figure: Figure, result: Pulse, slots: Array, tables: Array) -> tuple[
     set_height(figure, 3.2)
     axes, lattice = figure.subplots(), result.design.lattice
     axes.set(xlabel="Cell", ylabel="Displacement (relative)")
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
     sizes = np.abs(tables).max(axis=(0, 1))
     # Rotations and displacements have different units, so each has its own scale.
     turning = np.array([dof.rotation for dof in lattice.dofs])

@@ -170,7 +170,7 @@ class Pulse(DesignResult):
                     ("Leaves the drive (s)", _rounded(arrival.departure)),
                     ("Arrives (s)", _rounded(arrival.time) or "not seen"),
                     ("Predicted (s)", _rounded(arrival.predicted_time)),
-                    ("Group velocity", _rounded(arrival.group_velocity)),
+                    ("Group velocity (length/time)", _rounded(arrival.group_velocity)),
                     title="The burst's peak",
                 )
             )

@@ -7,6 +7,7 @@ from pydantic import Field
 from mlattice.analyses.common.analysis import Analysis, Flag, Needs
 from mlattice.analyses.common.options import (
     AT,
+    FLOOR,
     LOWEST_BANDS,
     POINTS,
     RANGE,
@@ -29,6 +30,7 @@ _FLAGS = (
     POINTS,
     LOWEST_BANDS,
     Flag("--compare", "Overlay a measured curve: a table or a UFF file.", Path, "FILE"),
+    FLOOR,
     Flag("--no-refine", "Keep the even grid, and add no points at resonances."),
 )
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from mlattice.analyses.common.measured import LEVEL_LABELS
 from mlattice.analyses.common.shown_range import mesh_ceiling
@@ -167,6 +168,7 @@ def _levels(axes: Axes, lattice: Lattice, cells: Array, amplitudes: Array) -> No
             linewidth=1.0,
             label=dof_label(lattice, dof),
         )
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
 
 
 def _finite(levels: Array) -> Array:

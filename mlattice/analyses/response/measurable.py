@@ -19,14 +19,14 @@ from mlattice.solve.finite.response import Responder
 
 def _read(design: Design, keys: Mapping[str, Any]) -> Measured:
     design, table = design.options("response", ResponseTable, **keys)
-    with analysing(design, "response", ANALYSIS.needs):
+    with analysing(design, "fit", ANALYSIS.needs):
         return measured_in(design, table, _drive(design, table), weighed=True)
 
 
 def _levels(design: Design, keys: Mapping[str, Any], frequencies: Array) -> Array:
     design, table = design.options("response", ResponseTable, **keys)
     assert table.quantity is not None
-    with analysing(design, "response", ANALYSIS.needs) as lattice:
+    with analysing(design, "fit", ANALYSIS.needs) as lattice:
         drive = _drive(design, table)
         # Setting up searches for the gaps, which only a cell that is reduced has use for.
         driven = (

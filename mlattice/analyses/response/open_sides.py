@@ -173,8 +173,8 @@ class Scatterer:
             for to, shares in ((1 - end, found.transmitted[end]), (end, found.reflected[end]))
             for (i, j), share in np.ndenumerate(shares)
         ]
-        headers = unit.header(), "from", "wave", "q", "group_velocity (length/time)"
-        leaving = "to", "outgoing_wave", "outgoing_q", "power (share)"
+        headers = unit.header(), "from", "wave", "q (2pi/period)", "group_velocity (length/time)"
+        leaving = "to", "outgoing_wave", "outgoing_q (2pi/period)", "power (share)"
         return {name: [row[n] for row in rows] for n, name in enumerate((*headers, *leaving))}
 
     def listings(self, points: Sequence[Any]) -> list[Listing]:

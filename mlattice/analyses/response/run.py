@@ -24,6 +24,7 @@ from mlattice.analyses.response.setup import Setup, set_up
 from mlattice.config.design import Design
 from mlattice.model.piece import Piece
 from mlattice.numerics.arrays import Array
+from mlattice.report.console import shown
 from mlattice.solve.bloch.gaps import Gaps
 from mlattice.solve.finite.drive import Drive
 from mlattice.solve.finite.resonances import resolved_curve, resonances
@@ -46,13 +47,14 @@ def response(
     range: tuple[float, float] | None = None,
     points: int | None = None,
     compare: str | os.PathLike[str] | None = None,
+    floor: float | str | None = None,
     refine: bool | None = None,
     lowest: int | None = None,
 ) -> Response:
     """The probe's displacement for a unit drive, over frequency, and the shape at each `at`.
 
-    `compare` is a measured curve to overlay. An option left as None comes from [response]. One
-    unit mass between two unit springs moves by 1/(2 − ω²):
+    `compare` is a measured curve to overlay, and `floor` its noise floor in dB. An option left as
+    None comes from [response]. One unit mass between two unit springs moves by 1/(2 − ω²):
 
     >>> cell = {"type": "mass-in-mass", "outer": {"mass": 1}}
     >>> chain = {"cell": cell, "chain": {"spring": {"k": 1}}}
@@ -68,6 +70,7 @@ def response(
         range=range,
         points=points,
         compare=file,
+        floor=floor,
         refine=refine,
         lowest=lowest,
     )
@@ -97,6 +100,7 @@ def response(
             notes.append("The probe does not move at all: nothing joins it to the drive.")
         if table.at and not responder.has_shapes:
             notes.append("The piece is too long for its deflected shapes to be written.")
+        exact = list(_points(setup, backwards, asked, unit, scatterer, margin))
         return Response(
             design=design,
             cells=place(piece.cells),
@@ -115,14 +119,14 @@ def response(
             drawn=setup.drawn,
             open_sides=piece.open_sides or None,
             margin=margin,
-            at=list(_points(setup, backwards, asked, unit, scatterer, margin)),
+            at=exact,
             scatterer=scatterer,
             curve=curve,
             reverse=backwards(curve.omega2) if backwards else None,
             responder=responder,
             spectrum=gaps.spectrum if gaps and not (table.range or table.lowest) else None,
             comparison=comparison,
-            notes=notes + setup.notes,
+            notes=notes + _point_notes(exact, unit) + setup.notes,
         )
 
 
@@ -183,6 +187,15 @@ def _curve_notes(piece: Piece, gaps: Gaps | None, unit: Unit, resolved: bool) ->
     elif gaps is not None:
         notes += undamped_note(lattice, "the gaps' edges") + gap_notes(gaps, unit)
     return notes
+
+
+def _point_notes(points: Sequence[ResponseAt], unit: Unit) -> list[str]:
+    """Each note of a point once, with the frequencies that it holds at."""
+    frequencies: dict[str, list[float]] = {}
+    for point in points:
+        if point.note:
+            frequencies.setdefault(point.note, []).append(point.frequency)
+    return [f"At {shown(at)} ({unit.symbol}): {note}" for note, at in frequencies.items()]
 
 
 def _gaps(responder: Responder, gaps: Gaps, unit: Unit) -> list[GapWithLevel]:

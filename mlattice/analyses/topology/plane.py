@@ -3,7 +3,7 @@
 import numpy as np
 
 from mlattice.analyses.common.gaps import gap_search, spectrum_for, zone_grid
-from mlattice.analyses.common.notes import gap_notes, undamped_note
+from mlattice.analyses.common.notes import bulk_note, gap_notes, undamped_note
 from mlattice.analyses.common.running import analysing
 from mlattice.analyses.topology import ANALYSIS
 from mlattice.analyses.topology.entries import (
@@ -56,7 +56,7 @@ def plane_topology(design: Design) -> PlaneTopology:
     # The search for gaps can miss a slender cone that the grid of the curvature then finds.
     gaps = [gap for gap in found.gaps if gap.hi.band not in {each.bands for each in touching}]
     gapped = {gap.hi.band for gap in gaps}
-    notes = undamped_note(lattice, "the gaps and their topology")
+    notes = bulk_note(design) + undamped_note(lattice, "the gaps and their topology")
     notes += gap_notes(found, unit) + _group_notes(found, groups, plane)
     return PlaneTopology(
         design=design,

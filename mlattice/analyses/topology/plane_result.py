@@ -98,10 +98,10 @@ class PlaneTopology(DesignResult):
         areas = plane.area * np.concatenate([each.widths for each in maps.values()]) ** 2
         return {
             "bands": np.repeat(list(maps), [len(each.flux) for each in maps.values()]),
-            **{f"q{axis + 1}": q[:, axis] for axis in range(2)},
+            **{f"q{axis + 1} (reciprocal vectors)": q[:, axis] for axis in range(2)},
             **{f"k{name} (rad/length)": k[:, axis] for axis, name in enumerate(plane.names)},
-            "area (rad²/length²)": areas,
-            "curvature (length²)": np.concatenate([each.flux for each in maps.values()]) / areas,
+            "area (rad^2/length^2)": areas,
+            "curvature (length^2)": np.concatenate([each.flux for each in maps.values()]) / areas,
         }
 
     def figure_names(self) -> list[str]:
@@ -153,6 +153,8 @@ def _decay_table(modes: ZeroModes) -> Columns:
     decays = [cut.decays for cut in modes.cuts]
     return {
         "across_vector": np.repeat([1, 2], [each.size for each in decays]),
-        "q": np.concatenate([np.repeat(cut.q, cut.roots.shape[1]) for cut in modes.cuts]),
+        "q (2pi/period)": np.concatenate(
+            [np.repeat(cut.q, cut.roots.shape[1]) for cut in modes.cuts]
+        ),
         "decay (Np/cell)": np.concatenate([each.ravel() for each in decays]),
     }

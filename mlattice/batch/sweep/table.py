@@ -1,7 +1,9 @@
 """A sweep's rows, gathered in any order into arrays, and laid out as CSV tables."""
 
 import math
+import re
 from array import array
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -9,12 +11,14 @@ import numpy as np
 
 from mlattice.analyses.common.batch import FREQUENCY, WHOLE, Headlines, Series
 from mlattice.batch.sweep.plan import FAILED, INVALID, OK, Plan, Row
-from mlattice.config.problems import dotted
+from mlattice.config.problems import dotted, plural
 from mlattice.numerics.arrays import Array
 from mlattice.report.serial import Columns
 
 STATUSES = (OK, INVALID, FAILED)
 PENDING = -1
+
+_NUMBER = re.compile(r"(?<![\w.])-?\d+(?:[.,]\d+)*(?:e[+-]?\d+)?")
 
 NamedValues = tuple[str, str, Array]
 """A name, a unit and the values."""
@@ -62,17 +66,28 @@ class GatheredRows:
 
     @property
     def notes(self) -> list[str]:
-        """Every note, in the order of the designs. One that holds for some only says for which."""
+        """Every note, in the order of the designs. One that holds for some only says for which.
+
+        Notes that differ only in their numbers, as a mesh's size does, are given for one design.
+        """
         sets, first, counts = np.unique(self._note_sets, return_index=True, return_counts=True)
-        texts, holders = list(self._notes), dict[str, tuple[int, int]]()
+        texts, holders = list(self._notes), dict[tuple[str, int], list[tuple[int, int, str]]]()
         for design, index, count in sorted(zip(first.tolist(), sets, counts.tolist(), strict=True)):
+            # One design's own notes stay apart, however alike they are.
+            seen = Counter[str]()
             for note in texts[index]:
-                earliest, total = holders.get(note, (design, 0))
-                holders[note] = earliest, total + count
-        return [
-            note if total == self.count(OK) else f"{_designs(design, total)}: {note}"
-            for note, (design, total) in holders.items()
-        ]
+                wording = _NUMBER.sub("", note)
+                seen[wording] += 1
+                holders.setdefault((wording, seen[wording]), []).append((design, count, note))
+        return [self._as_one(alike) for alike in holders.values()]
+
+    def _as_one(self, alike: Sequence[tuple[int, int, str]]) -> str:
+        """Each item is a first design, how many share its notes, and the note."""
+        (design, _, note), total = alike[0], sum(count for _, count, _ in alike)
+        if any(text != note for _, _, text in alike):
+            others = plural(total - 1, "more design")
+            return f"Design {design + 1}: {note} sweep.csv has the numbers for {others}."
+        return note if total == self.count(OK) else f"{_designs(design, total)}: {note}"
 
     def items(self, name: str) -> dict[str, Array]:
         """A series in long form: `design` from 0, `number` from 1, and each of its fields."""
