@@ -7,7 +7,7 @@ import numpy as np
 from mlattice.analyses.common.options import DriveTable, ProbeTable
 from mlattice.analyses.common.result import Place, place
 from mlattice.config.cells.built import Built, Located
-from mlattice.config.piece import require_inside
+from mlattice.config.defects import require_inside
 from mlattice.config.problems import Key, brief, fault, plural, suggest
 from mlattice.model.lattice import Lattice
 from mlattice.model.piece import Piece
