@@ -32,7 +32,7 @@ demo: $(INSTALLED) ## Run meff, bands and defects on the paper's lattice
 paper: $(PAPER) ## Draw every figure of the paper's results in outputs/
 
 test: lint check ## Run the linters, the regression check and the tests
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 floors: $(VENV)-floors/.installed ## Run the command at the oldest versions that pyproject.toml allows
 	$(VENV)-floors/bin/python -m mlattice check $(NO_EXTRA)
@@ -58,17 +58,17 @@ clean: ## Delete the results in outputs/
 
 $(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet 'pip>=25.1'
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet $(INSTALL_FLAGS) 'pip>=25.1'
+	$(BIN)/python -m pip install --quiet $(INSTALL_FLAGS) --editable .
 	@touch $@
 
 $(INSTALLED)-dev $(INSTALLED)-bench: $(INSTALLED)-%: $(INSTALLED)
-	$(BIN)/python -m pip install --quiet --group $*
+	$(BIN)/python -m pip install --quiet $(INSTALL_FLAGS) --group $*
 	@touch $@
 
 $(VENV)-floors/.installed: pyproject.toml
 	$(PYTHON) -m venv --clear $(@D)
-	$(@D)/bin/python -m pip install --quiet --editable . pytest hypothesis psutil \
+	$(@D)/bin/python -m pip install --quiet $(INSTALL_FLAGS) --editable . pytest hypothesis psutil \
 		$$(sed -n '/^dependencies/,/^]/s/^ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml)
 	@touch $@
 

@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 
@@ -8,6 +9,9 @@ from hypothesis import HealthCheck, settings
 
 # A runner that starts the tests in the background ignores Ctrl-C, and commands would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+# Each full collection goes through every object of SciPy and Matplotlib.
+gc.set_threshold(50_000)
 
 settings.register_profile(
     "seeded",

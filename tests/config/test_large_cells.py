@@ -103,7 +103,9 @@ def test_a_period_of_middle_size_is_sparse_only_where_that_changes_nothing(monke
     monkeypatch.setattr(repair, "MOST_DENSE", 1000)
     filled = cut.load(**keys)
     assert design.compiled.built.notes == filled.compiled.built.notes
-    assert_allclose(*(spectrum(each.matrices(0.05)) for each in (design, filled)), 1e-9)
+    ours, theirs = (spectrum(each.matrices(0.05)) for each in (design, filled))
+    # The dense solve that compares them is itself right to a few round-offs of the highest ω².
+    assert_allclose(ours, theirs, 1e-9, 16 * np.finfo(float).eps * theirs.max())
 
 
 @pytest.mark.parametrize("cut", [LARGE, recut(np.eye(2), 15)])
