@@ -204,6 +204,14 @@ class Lattice:
         return self.odd and not self.gyroscopic
 
     @property
+    def band_sign(self) -> int:
+        """The factor between a band's q and that at which D(q, iω) has the same root.
+
+        With e^{+iωt}, the wave that travels towards q is that of −q. A gyroscope tells them apart.
+        """
+        return -1 if self.gyroscopic else 1
+
+    @property
     def lossless(self) -> bool:
         """Whether no term takes or gives energy, so that frequencies are real."""
         return len(hermitian(self.kinds)) == len(self.kinds)

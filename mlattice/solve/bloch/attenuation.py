@@ -106,12 +106,10 @@ def least_decay(lattice: Lattice, omega2: float, edges: Sequence[tuple[float, ..
     decay is slowest. It is inf where no wave passes from one cell to the next.
     """
     decays = [np.inf]
-    # A gyroscopic lattice's bands are for e^{−iωt}, so its wave at q is here that at −q.
-    sign = -1 if lattice.gyroscopic else 1
     for axis in np.eye(lattice.dimensions, dtype=int):
         for through in {tuple(q * (1 - axis)) for q in edges} or {(0.0,) * len(axis)}:
             ways = waves_each_way(
-                lattice, omega2, axis, lossless=True, through=sign * np.array(through)
+                lattice, omega2, axis, lossless=True, through=lattice.band_sign * np.array(through)
             )
             decays += [decay for waves in ways for decay in waves[:1, 1].tolist()]
     return float(min(decays)) / len(lattice.pattern)

@@ -71,8 +71,7 @@ def every_root(undamped: Spectrum, q: Array, factor: float = SHIFT_FACTOR) -> Ar
     The `factor` on the shift changes nothing but their round-off.
     """
     size = undamped.blocks.size
-    # With e^{+iωt}, the wave that travels towards q is that of −q. A gyroscope tells them apart.
-    solved = -q if undamped.lattice.gyroscopic else q
+    solved = undamped.lattice.band_sign * q
     batches = tracked("damped waves", chunks(len(q), 8 * size**2))
     return np.concatenate(
         [np.zeros((0, 2 * size)), *(_roots(undamped, solved[b], factor) for b in batches)]
@@ -97,7 +96,7 @@ def _overdamped(undamped: Spectrum, q: Array, roots: Array) -> Array:
     gives the faster root Im s > 0, and that is no oscillation. Skew terms give a true one.
     """
     blocks, kinds = undamped.blocks, undamped.lattice.kinds
-    solved = -q if undamped.lattice.gyroscopic else q
+    solved = undamped.lattice.band_sign * q
     mask = np.zeros(roots.shape, dtype=bool)
     for batch in chunks(len(q), 8 * blocks.size**2):
         shapes, phases = (

@@ -219,8 +219,7 @@ def _real_wavenumbers(spectrum: Spectrum, omega2: float) -> Array | None:
     if (factors := polynomial.roots_within(NEAR_CIRCLE)) is None:
         return None
     q = np.angle(factors) / (2 * np.pi)
-    # The polynomial is for e^{+iωt}, and a gyroscopic lattice's bands are for e^{−iωt}.
-    return np.sort(-q if spectrum.lattice.gyroscopic else q)
+    return np.sort(spectrum.lattice.band_sign * q)
 
 
 def _collect(extremes: Extremes, wavevectors: Array) -> Gaps:
