@@ -71,11 +71,8 @@ class BandViews:
         if self.table.connect:
             entries = len(self.samples.q) * self.spectrum.blocks.size * self.spectrum.count
             require_memory(32.0 * entries, "following the branches", "use fewer points", ("bands",))
-        if self.bulk is not None and not (self.table.connect or self.colouring):
-            from mlattice.solve.bloch.banded import BandedSpectrum  # loads SciPy
-
-            if isinstance(self.spectrum, BandedSpectrum):
-                return self.spectrum.waves_along(self.samples)
+        elif not self.colouring and (found := self.spectrum.waves_along(self.samples)):
+            return found
         return waves_along(self.spectrum, self.samples, shapes=self.table.connect)
 
     @cached_property

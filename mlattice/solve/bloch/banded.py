@@ -20,7 +20,7 @@ from mlattice.progress import tracked
 from mlattice.solve.bloch.shares import Shares, places_of
 from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.solve.bloch.waves import Waves
-from mlattice.solve.bloch.zone import Samples, fold
+from mlattice.solve.bloch.zone import Q_DECIMALS, Samples, fold
 
 NARROW = 1 / 16
 """With more diagonals than this share of its rows, a dense solve is as quick."""
@@ -28,9 +28,6 @@ NARROW = 1 / 16
 STEP, NUDGE = 1e-6, 1e-9
 """Of q, and of ε over the norm of D. The step parts branches that cross by far more than the nudge
 moves them, and round-off leaves each difference five digits."""
-
-Q_DECIMALS = 13
-"""Wavevectors that agree to so many decimals are solved once."""
 
 
 class BandedSpectrum(Spectrum):

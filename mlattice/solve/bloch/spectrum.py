@@ -3,6 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +13,10 @@ from mlattice.numerics.arrays import Array, adjoint, equilibration, scaled
 from mlattice.numerics.dense_eigen import WIDE_SPREAD, Eigenmodes, dof_omega2, lowest_dof_omega2
 from mlattice.numerics.tolerances import HUGE, ROUNDOFF
 from mlattice.solve.bloch.multiple import ordering
+
+if TYPE_CHECKING:
+    from mlattice.solve.bloch.waves import Waves
+    from mlattice.solve.bloch.zone import Samples
 
 GENERIC_Q = np.array([[0.2871, 0.1379, 0.3943], [0.4129, 0.3313, 0.0937], [0.1153, 0.4513, 0.2339]])
 """Wavevectors on no line of symmetry."""
@@ -121,6 +126,10 @@ class Spectrum(ABC):
         if modes.values[0, -1] > 0 or self.complete:
             return np.asarray(modes.vectors[0][:, modes.values[0] == 0].astype(complex))
         return self.widened(2 * self.count).zero_modes(q)
+
+    def waves_along(self, samples: "Samples") -> "Waves | None":
+        """The waves of a path, if the solver has a way to them that forms no shapes."""
+        return None
 
     def modes_between(self, q: Array, lo: float, hi: float) -> Eigenmodes:
         """The modes at one wavevector whose ω² lie strictly between two values."""

@@ -12,6 +12,9 @@ from mlattice.model.lattice import Lattice
 from mlattice.numerics.arrays import Array
 from mlattice.solve.bloch.spectrum import Spectrum
 
+Q_DECIMALS = 13
+"""Wavevectors that agree to so many decimals are solved once."""
+
 SAME_Q = 1e-9
 """Wavevectors this close are one, such as a refined extreme and the edge of the zone."""
 

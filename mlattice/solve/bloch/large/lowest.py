@@ -24,14 +24,11 @@ from mlattice.solve.bloch.spectrum import (
     ROUNDING_GROWTH,
     Spectrum,
 )
-from mlattice.solve.bloch.zone import fold
+from mlattice.solve.bloch.zone import Q_DECIMALS, fold
 from mlattice.solve.synthesis.substructure import rigid_roundoff
 
 SOLVER_ERROR = 1e-9
 """Of ω², relative: what the eigensolvers leave, and a tenth of what an edge may be off by."""
-
-Q_DECIMALS = 13
-"""Wavevectors that agree to so many decimals are solved once."""
 
 
 SPARE_SHARE, SPARE_MODES = 0.5, 4
