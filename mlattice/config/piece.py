@@ -138,7 +138,9 @@ def side_notes(built: Built, piece: Piece) -> list[str]:
         "A rigid bar crosses a free side of the finite piece, and cannot be severed: both its ends "
         "are kept, or neither. To choose, cut the cell so that no bar crosses that side."
     )
-    return [note] if any(0 in (piece.sides[axis] or ()) for axis in built.barred_axes) else []
+    bars = built.structure.bars if built.structure else []
+    crossed = {axis for link, _ in bars for axis, step in enumerate(link.offset) if step}
+    return [note] if any(0 in (piece.sides[axis] or ()) for axis in crossed) else []
 
 
 def require_mass(piece: Piece) -> None:

@@ -61,8 +61,6 @@ class Built:
     """The names of the DOFs that rigid bars make follow others, and that were left out."""
     structure: Structure | None = None
     """Of a network: its nodes and members, before any DOF is left out."""
-    barred_axes: frozenset[int] = frozenset()
-    """The vectors along which a rigid bar joins two cells."""
 
     @cached_property
     def rows(self) -> dict[str, Located]:

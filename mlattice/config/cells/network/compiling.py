@@ -45,7 +45,6 @@ def compiled(cell: Structure, parts: Parts, sources: Sources) -> Built | None:
             sum(each.elements for each in splits), "beam element", lattice.size, longest
         )
     notes = _bar_notes(followers) + _beam_notes(cell, splits, top)
-    crossed = {axis for link, _ in cell.bars for axis, step in enumerate(link.offset) if step}
     return Built(
         lattice,
         tuple(notes),
@@ -53,7 +52,6 @@ def compiled(cell: Structure, parts: Parts, sources: Sources) -> Built | None:
         mesh=mesh,
         followers=tuple(followers),
         structure=cell,
-        barred_axes=frozenset(crossed),
     )
 
 
