@@ -44,20 +44,7 @@ def build_piece(
     """
     counts = tuple(finite.cells)
     cells = tuple(count or 1 for count in counts)
-    if lattice is not None and len(cells) != lattice.dimensions:
-        if not lattice.dimensions:
-            raise fault(
-                ("finite",), "needs a cell that repeats", "add [chain], vectors, or left and right"
-            )
-        cause = f"has {plural(len(cells), 'number')}, but the lattice is {lattice.dimensions}D"
-        raise fault(("finite", "cells"), cause, f"give cells = {[10] * lattice.dimensions}")
-    if not 1 <= len(cells) <= 3 or math.prod(cells) > 10**12:
-        raise fault(
-            ("finite", "cells"), "is past the limit", "give 1 to 3 counts, 1e12 cells in all"
-        )
-    if not any(counts):
-        fix = 'give a number of cells across, as in ["infinite", 12], or remove [finite]'
-        raise fault(("finite", "cells"), "is infinite in every direction, as the lattice is", fix)
+    _require_counts(counts, lattice)
     sides = _sides(finite, lattice, problems)
     bonds = cells[0] - (sides[0] is not None)
     defects: list[Defect] = []
@@ -67,14 +54,7 @@ def build_piece(
                 defects += build_defects(
                     table, ("defect", index), counts, bonds, lattice, files, problems
                 )
-    sections: list[Section] = []
-    for index, section in enumerate(finite.section):
-        key: Key = ("finite", "section", index)
-        after = sections[-1].start + 1 if sections else 0
-        if not after < section.bond <= bonds:
-            cause = f"is {section.bond}, outside the chain or out of order"
-            problems.add((*key, "bond"), cause, f"give a bond from {after + 1} to {bonds}")
-        sections.append(Section(section.bond - 1, tuple(section.pattern)))
+    sections = _sections(finite, bonds, problems)
     if lattice is None or problems:
         return None
     piece = Piece(lattice, cells, sides, tuple(defects), tuple(sections))
@@ -89,6 +69,36 @@ def build_piece(
         raise fault(("finite", "cells"), cause, f"give a multiple of {piece.repeat}")
     require_mass(piece)
     return piece
+
+
+def _require_counts(counts: tuple[int, ...], lattice: Lattice | None) -> None:
+    """One for each vector, of which not all are infinite."""
+    if lattice is not None and len(counts) != lattice.dimensions:
+        if not lattice.dimensions:
+            raise fault(
+                ("finite",), "needs a cell that repeats", "add [chain], vectors, or left and right"
+            )
+        cause = f"has {plural(len(counts), 'number')}, but the lattice is {lattice.dimensions}D"
+        raise fault(("finite", "cells"), cause, f"give cells = {[10] * lattice.dimensions}")
+    if not 1 <= len(counts) <= 3 or math.prod(filter(None, counts)) > 10**12:
+        raise fault(
+            ("finite", "cells"), "is past the limit", "give 1 to 3 counts, 1e12 cells in all"
+        )
+    if not any(counts):
+        fix = 'give a number of cells across, as in ["infinite", 12], or remove [finite]'
+        raise fault(("finite", "cells"), "is infinite in every direction, as the lattice is", fix)
+
+
+def _sections(finite: FiniteTable, bonds: int, problems: Problems) -> list[Section]:
+    sections: list[Section] = []
+    for index, section in enumerate(finite.section):
+        key: Key = ("finite", "section", index)
+        after = sections[-1].start + 1 if sections else 0
+        if not after < section.bond <= bonds:
+            cause = f"is {section.bond}, outside the chain or out of order"
+            problems.add((*key, "bond"), cause, f"give a bond from {after + 1} to {bonds}")
+        sections.append(Section(section.bond - 1, tuple(section.pattern)))
+    return sections
 
 
 def _opened(piece: Piece, finite: FiniteTable) -> Piece:

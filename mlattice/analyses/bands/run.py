@@ -37,11 +37,15 @@ from mlattice.solve.agreement import reduction_difference, solver_difference
 from mlattice.solve.bloch import folding
 from mlattice.solve.bloch.choice import choose_solver, spectrum_of
 from mlattice.solve.bloch.gaps import path_gaps, stopped_part
-from mlattice.solve.bloch.growth import fastest_growth
+from mlattice.solve.bloch.growth import Growth, fastest_growth
 from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.solve.bloch.waves import long_wave_speeds
 from mlattice.solve.bloch.zone import ZonePath, headings_from_centre
 from mlattice.solve.inventory import floppy_springs
+from mlattice.units import Unit
+
+COUNTING_SOLVERS = ("reduced", "both")
+"""Those that count roots, which takes real frequencies."""
 
 CROSS_CHECKED = 1000
 """Unless both solvers are asked for, they are compared at no more points of the path."""
@@ -87,12 +91,10 @@ def bands(
         "bands", BandsTable, **given, lowest=lowest, range=range, contours=contours
     )
     design = design.along_ribbon()
-    unit, counts = design.frequency_unit, table.solver in ("reduced", "both")
+    unit, counts = design.frequency_unit, table.solver in COUNTING_SOLVERS
     command = f"bands --solver {table.solver}" if counts else "bands"
     with analysing(design, command, replace(ANALYSIS.needs, no_odd=counts)) as lattice:
-        if counts and lattice.gyroscopic:
-            cause = f"is {table.solver}, but the reduced solver takes no gyroscopes"
-            raise fault(("bands", "solver"), cause, "use auto or full")
+        _require_solver(table, lattice)
         asked, route = _asked(table, lattice), build_path(table, lattice, design.parameters)
         finer = finer_design(design) if table.mesh_error else None
         views = _views(design, table, route)
@@ -120,10 +122,7 @@ def bands(
             error_bound=views.error_bound,
             bands=spectrum.count,
             infinite_bands=spectrum.infinite_count,
-            unstable=growth.rate > 0,
-            growth_rate=growth.rate,
-            growth_q=place(growth.q),
-            growth_frequency=unit.value(growth.omega2) if growth.rate else None,
+            **_growth_fields(growth, unit),
             at=at_points,
             shapes=waves,
             mesh_error=estimate_mesh_error(design, finer, views, asked) if finer else None,
@@ -136,6 +135,21 @@ def bands(
             + shape_notes
             + bulk_notes,
         )
+
+
+def _require_solver(table: BandsTable, lattice: Lattice) -> None:
+    if table.solver in COUNTING_SOLVERS and lattice.gyroscopic:
+        cause = f"is {table.solver}, but the reduced solver takes no gyroscopes"
+        raise fault(("bands", "solver"), cause, "use auto or full")
+
+
+def _growth_fields(growth: Growth, unit: Unit) -> dict[str, Any]:
+    return {
+        "unstable": growth.rate > 0,
+        "growth_rate": growth.rate,
+        "growth_q": place(growth.q),
+        "growth_frequency": unit.value(growth.omega2) if growth.rate else None,
+    }
 
 
 def _asked(table: BandsTable, lattice: Lattice) -> Array:

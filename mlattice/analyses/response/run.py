@@ -93,13 +93,7 @@ def response(
         )
         asked = ascending(table.at)
         scatterer, margin, more = _open_parts(design, responder, asked, curve.omega2)
-        notes += more
-        if piece.open and np.isneginf(curve.level).any():
-            notes.append("Where the probe moves by under 1e-308, or not at all, it has no level.")
-        elif not levels:
-            notes.append("The probe does not move at all: nothing joins it to the drive.")
-        if table.at and not responder.has_shapes:
-            notes.append("The piece is too long for its deflected shapes to be written.")
+        notes += more + _level_notes(piece, responder, curve, table)
         exact = list(_points(setup, backwards, asked, unit, scatterer, margin))
         return Response(
             design=design,
@@ -143,6 +137,20 @@ def _curve(table: ResponseTable, unit: Unit, setup: Setup) -> tuple[ResponseCurv
         return responder(grid), True
     curve, resolved = resolved_curve(responder, grid, peaks)
     return curve, resolved and listed
+
+
+def _level_notes(
+    piece: Piece, responder: Responder, curve: ResponseCurve, table: ResponseTable
+) -> list[str]:
+    """Where there is no level, or no shape."""
+    notes = []
+    if piece.open and np.isneginf(curve.level).any():
+        notes.append("Where the probe moves by under 1e-308, or not at all, it has no level.")
+    elif not np.isfinite(curve.transmissibility).any():
+        notes.append("The probe does not move at all: nothing joins it to the drive.")
+    if table.at and not responder.has_shapes:
+        notes.append("The piece is too long for its deflected shapes to be written.")
+    return notes
 
 
 def _open_parts(
