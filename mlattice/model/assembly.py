@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from mlattice.model.piece import Piece, grid
+from mlattice.model.piece import Piece, all_slots
 from mlattice.model.terms import CONSERVATIVE, TERMS, Kind
 from mlattice.numerics.arrays import Array, Sparse, adjoint, diagonal, scaled, unit_scaling
 from mlattice.numerics.dense_eigen import MAYBE_ZERO, weighted_eigh
@@ -49,7 +49,12 @@ class Assembly:
     @cached_property
     def cells(self) -> Array:
         """Each slot's indices in the whole piece, as rows."""
-        return self.piece.origin(grid([range(count) for count in self.piece.slots]))
+        return self.piece.origin(all_slots(self.piece))
+
+    @property
+    def row_cells(self) -> Array:
+        """The cell of each free DOF, as rows."""
+        return np.asarray(self.cells[self.rows // self.piece.lattice.size])
 
     def by_cell(self, vector: Array) -> Array:
         """A vector over the free DOFs as a (slots, DOFs of a cell) table, 0 where clamped."""

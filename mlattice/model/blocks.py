@@ -71,9 +71,7 @@ class Blocks:
 
     def bloch_matrix(self, kind: Kind, q: Array) -> Matrix:
         """The same at one wavevector, sparse for a large period. It is real where it can be."""
-        phases = real_if_exact(self.phases(q))
-        first, *others = (p * m for p, m in zip(phases, self.matrices[kind], strict=True))
-        return sum(others, first)
+        return weighted_sum(real_if_exact(self.phases(q)), self.matrices[kind])
 
     def times(self, kind: Kind, weights: Array, vectors: Array) -> Array:
         """Σ_r weights[..., m, r]·A_r times vectors[m], for each m. A large sum is not formed."""
@@ -82,6 +80,12 @@ class Blocks:
             return np.asarray(sums.reshape(*weights.shape[:-1], self.size, self.size) @ vectors)
         forces = [[real_times(matrix, each) for matrix in self.matrices[kind]] for each in vectors]
         return np.asarray(np.einsum("...mr,mrij->...mij", weights, np.array(forces), optimize=True))
+
+
+def weighted_sum(weights: Array, matrices: list[Matrix]) -> Matrix:
+    """Σ_r weights[r]·matrices[r]."""
+    first, *others = (weight * matrix for weight, matrix in zip(weights, matrices, strict=True))
+    return sum(others, first)
 
 
 def bloch_sum(weights: Array, stack: Array) -> Array:

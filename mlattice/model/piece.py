@@ -170,7 +170,7 @@ class Piece:
 
     def free_dofs(self) -> tuple[Array, Array]:
         """The places of the DOFs that can move, and each place's number among them, or −1."""
-        slots = grid([range(count) for count in self.slots])
+        slots = all_slots(self)
         places = self.rows(slots[:, None], np.arange(self.lattice.size))
         free = places[places >= 0]
         # One entry more, so that the −1 of a DOF outside the slots maps to −1.
@@ -328,6 +328,11 @@ def grid(ranges: Sequence[range]) -> Array:
         return np.zeros((1, 0), dtype=np.int64)
     mesh = np.meshgrid(*(np.arange(r.start, r.stop) for r in ranges), indexing="ij")
     return np.stack(mesh, axis=-1).reshape(-1, len(ranges))
+
+
+def all_slots(piece: Piece) -> Array:
+    """Every slot's indices, as rows. In an excerpt they are its own."""
+    return grid([range(count) for count in piece.slots])
 
 
 def merge_spans(spans: Array, count: int) -> Array:

@@ -15,7 +15,7 @@ from mlattice.report.console import Listing, shown
 from mlattice.report.serial import Columns
 from mlattice.solve.bloch.choice import has_default_bands, spectrum_of
 from mlattice.solve.bloch.complex_bands import root_error
-from mlattice.solve.bloch.gaps import Gap, Gaps, common_gaps
+from mlattice.solve.bloch.gaps import Gaps, common_gaps
 from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.solve.ribbon.bound_waves import INSIDE
 from mlattice.solve.ribbon.projection import projected_bands
@@ -101,7 +101,10 @@ def bulk_gaps(design: Design, bulk: Bulk, own: Gaps) -> tuple[list[BulkGap], lis
 
     spectrum, unit = own.spectrum, design.frequency_unit
     shared = common_gaps([gaps_of(design, each) for each in bulk.spectra])
-    solved = [gap for gap in shared.gaps if _is_solved(gap, spectrum, bulk.q)]
+    # The ribbon's bands that are left out all lie above `reach`.
+    whole = spectrum.complete or not shared.gaps
+    reach = np.inf if whole else spectrum.values(bulk.q)[:, -1].min()
+    solved = [gap for gap in shared.gaps if gap.hi.omega2 <= reach]
     found = []
     for gap in solved:
         branches = [
@@ -157,11 +160,6 @@ def skin_note(spectrum: Spectrum, q: Array) -> list[str]:
         f"{error:.0e} of the highest frequency: the waves pile up at a side, which makes their "
         "roots ill-conditioned. A narrower ribbon keeps more digits."
     ]
-
-
-def _is_solved(gap: Gap, spectrum: Spectrum, q: Array) -> bool:
-    """Whether the ribbon's bands that are left out all lie above the gap."""
-    return spectrum.complete or bool(spectrum.values(q)[:, -1].min() >= gap.hi.omega2)
 
 
 def _net_counts(design: Design, branches: Sequence[GapBranch]) -> dict[str, int] | None:

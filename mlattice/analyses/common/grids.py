@@ -42,13 +42,18 @@ def path_samples(spectrum: Spectrum, path: ZonePath, points: int | None) -> Samp
     return sample_path(path, lattice.vectors, points or default)
 
 
+def usual_samples(spectrum: Spectrum, points: int | None = None) -> Samples:
+    """The same along the lattice's usual path."""
+    lattice = spectrum.lattice
+    path = default_path(lattice.vectors, both_ways=not lattice.reciprocal)
+    return path_samples(spectrum, path, points)
+
+
 def diagram_of(design: Design, spectrum: Spectrum) -> "Diagram":
     """The sorted bands along the usual path, as the background of another figure."""
     from mlattice.report.figures.diagram import Diagram
 
-    lattice = spectrum.lattice
-    path = default_path(lattice.vectors, both_ways=not lattice.reciprocal)
-    samples = path_samples(spectrum, path, None)
+    samples = usual_samples(spectrum)
     return Diagram(
         samples, design.frequency_unit.from_omega2(np.asarray(spectrum.values(samples.q)))
     )

@@ -8,9 +8,8 @@ import math
 
 import numpy as np
 
-from mlattice.analyses.common.grids import path_samples
+from mlattice.analyses.common.grids import usual_samples
 from mlattice.model.lattice import Lattice
-from mlattice.solve.bloch.paths import default_path
 from mlattice.solve.bloch.spectrum import Spectrum
 from mlattice.solve.inventory import rigid_modes
 from mlattice.units import Unit
@@ -47,8 +46,7 @@ def mesh_ceiling(spectrum: Spectrum, unit: Unit) -> float:
     lattice = spectrum.lattice
     if not is_cut(lattice, partial=spectrum.partial):
         return math.inf
-    path = default_path(lattice.vectors, both_ways=not lattice.reciprocal)
-    samples = path_samples(spectrum, path, LINE_POINTS if lattice.dimensions == 1 else None)
+    samples = usual_samples(spectrum, LINE_POINTS if lattice.dimensions == 1 else None)
     omega = np.sqrt(np.asarray(spectrum.values(samples.q)))
     drawn = omega[:, : drawn_bands(lattice)]
     ceiling = HEADROOM * max(drawn[:, :-1].max(initial=0), drawn[:, -1].min())

@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from mlattice.analyses.pulse.figure import MOTION_COLOURS, colour_limit
 from mlattice.analyses.pulse.result import Pulse
 from mlattice.model.motion import piece_motion
-from mlattice.model.piece import grid
+from mlattice.model.piece import all_slots, grid
 from mlattice.numerics.arrays import Array
 from mlattice.report.figures.animation import Panels, film_of
 from mlattice.report.figures.deformed import Deformed
@@ -33,7 +33,7 @@ GROUND = "#e6e6e6"
 def film(result: Pulse) -> bytes:
     """A frame for each time of the film, all on one scale."""
     piece, times = result.design.piece, result.history.schedule.film
-    slots = grid([range(count) for count in piece.slots])
+    slots = all_slots(piece)
     tables = result.history.film.reshape(len(times), len(slots), -1)
     shapes = PieceShapes(piece, piece.lattice)
 

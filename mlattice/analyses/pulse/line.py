@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlattice.model.network import AXES
-from mlattice.model.piece import Piece, grid
+from mlattice.model.piece import Piece, all_slots
 from mlattice.numerics.arrays import Array
 from mlattice.solve.finite.drive import Drive
 
@@ -31,7 +31,7 @@ class Line:
 def line_through(piece: Piece, drive: Drive) -> Line:
     """From the drive to the probe, and on to the sides."""
     dofs, points, label = _points(piece, drive)
-    slots = grid([range(count) for count in piece.slots])
+    slots = all_slots(piece)
     rows = piece.free_dofs()[1][piece.rows(slots[:, None], dofs)].ravel()
     shifts = slots + 1 if piece.cells else np.zeros((1, points.shape[1]))
     places = (shifts[:, None] + points[dofs]).reshape(len(rows), -1)[rows >= 0].round(DIGITS)

@@ -10,6 +10,7 @@ import numpy as np
 from mlattice.analyses.common.drive import DrivePlace, ProbePlace
 from mlattice.analyses.common.result import DesignResult, Place
 from mlattice.analyses.pulse.line import Line
+from mlattice.config.problems import plural
 from mlattice.numerics.arrays import Array
 from mlattice.report.console import Listing, brief_error, facts, shown
 from mlattice.report.serial import Columns, optional, unlisted
@@ -150,7 +151,7 @@ class Pulse(DesignResult):
                 ("Signal", f"{what} {self.frequency_unit.quantity(signal.frequency)}"),
                 ("Duration (s)", _rounded(self.duration)),
                 ("Peak at the probe", f"{self.peak_displacement:.5g}, at {self.peak_time:.5g} s"),
-                ("Method", f"{self.method}, {self.steps:,} step" + "s" * (self.steps != 1)),
+                ("Method", f"{self.method}, {plural(self.steps, 'step')}"),
                 ("Error, of the peak", brief_error(self.error)),
                 ("Error in the energy", brief_error(self.energy_error)),
                 ("Echo of the margin", brief_error(self.margin_echo)),

@@ -15,14 +15,14 @@ from functools import cached_property
 
 import numpy as np
 
-from mlattice.model.blocks import bloch_sum
+from mlattice.model.blocks import bloch_sum, weighted_sum
 from mlattice.model.lattice import Lattice
 from mlattice.model.negative import with_magnitudes
 from mlattice.model.terms import Kind
 from mlattice.numerics.arrays import Array, adjoint, chunks, diagonal, scaled, unit_scaling
 from mlattice.numerics.climb import climb
 from mlattice.numerics.inertia import is_definite
-from mlattice.numerics.matrices import DENSE_ROWS, Matrix, dense, diagonal_matrix
+from mlattice.numerics.matrices import DENSE_ROWS, dense, diagonal_matrix
 from mlattice.numerics.tolerances import EPS
 from mlattice.solve.bloch.zone import fold
 from mlattice.solve.softest import softest_modes
@@ -138,7 +138,7 @@ class _Term:
 
     def _softness(self, q: Array) -> float:
         """In place of the load of a large period: −λ/Σ sin²(πq), for K's lowest eigenvalue λ."""
-        matrix = _sum(self._blocks.phases(q[None])[0], self._net)
+        matrix = weighted_sum(self._blocks.phases(q[None])[0], self._net)
         lowest = softest_modes(matrix, diagonal_matrix(np.ones(self.size)), self.slack, 1).values
         return float(-lowest[0] / ((np.sin(np.pi * q) ** 2).sum() + EPS))
 
@@ -187,7 +187,9 @@ class _Term:
         if self.size <= SMALL_PERIOD:
             return np.asarray(self._lowest(weights, added) > 0)
         shift = diagonal_matrix(added)
-        return np.array([is_definite(_sum(row, self._net) + shift, 0.0) for row in weights], bool)
+        return np.array(
+            [is_definite(weighted_sum(row, self._net) + shift, 0.0) for row in weights], bool
+        )
 
     def _lowest(self, weights: Array, added: Array) -> Array:
         """The lowest eigenvalue of each such sum."""
@@ -196,9 +198,3 @@ class _Term:
             sums = bloch_sum(weights[batch], self._stack) + np.diag(added)
             lowest[batch] = np.linalg.eigvalsh(sums)[:, 0]
         return lowest
-
-
-def _sum(weights: Array, matrices: list[Matrix]) -> Matrix:
-    """Σ_r weights[r]·matrices[r]."""
-    first, *others = (weight * matrix for weight, matrix in zip(weights, matrices, strict=True))
-    return sum(others, first)

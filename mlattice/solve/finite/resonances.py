@@ -75,7 +75,7 @@ def resonances(piece: Piece, gaps: Gaps | None) -> Array | None:
 def _trapped(assembly: Assembly, shapes: Array) -> Array:
     """A mask of the modes that barely move the cells at the open sides. Only those ring on."""
     piece = assembly.piece
-    cells, ends = assembly.cells[assembly.rows // piece.lattice.size], np.array(piece.open)
+    cells, ends = assembly.row_cells, np.array(piece.open)
     last = np.array(piece.cells) - 1
     outermost = (((cells == 0) & ends[:, 0]) | ((cells >= last) & ends[:, 1])).any(axis=1)
     energies = assembly.mass.diagonal()[:, None] * np.abs(shapes) ** 2

@@ -62,7 +62,7 @@ class OpenEnds(OpenPiece):
         fix = "use fewer cells: those beyond an open end are there in any case"
         super().__init__(piece, 2 * clear + 3 * max(periods), fix)
         self._beyond = clear, clear + -(piece.cells[axis] + 2 * clear) % periods[1]
-        along = self.assembly.cells[self.assembly.rows // lattice.size, axis]
+        along = self.assembly.row_cells[:, axis]
         order = np.argsort(along, kind="stable")
         along = along[order] - self.continued.shift[axis]
         matrices = {
@@ -125,7 +125,7 @@ class OpenEnds(OpenPiece):
         if unknowns is None:
             return None
         force = (matrix @ unknowns)[source] if drive.imposed else 1.0
-        outflow = self._strip.outflow(waves, unknowns) if power else 0.0
+        outflow = self._strip.outflow(waves, matrix, unknowns) if power else 0.0
         return Steady(self._motion(unknowns), force, outflow)
 
     def _motion(self, unknowns: Array) -> Array:

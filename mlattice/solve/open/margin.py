@@ -49,7 +49,7 @@ class Margin(OpenPiece):
         self.depth, self._piece = margin_depth(piece), piece
         super().__init__(piece, self.depth, "use fewer cells, or a smaller finite.margin")
         assembly = self.assembly
-        depths = self.continued.depths(assembly.cells)[assembly.rows // piece.lattice.size]
+        depths = self.continued.depths(assembly.row_cells)
         self._dashpots = {
             axis: margin_damping(assembly.mass, depths[:, [axis]], self.depth)
             for axis in piece.open_axes

@@ -180,7 +180,7 @@ class Strip:
         ]
         return np.asarray(np.vstack(leaving) / np.concatenate([each[1].power for each in ends]))
 
-    def outflow(self, waves: EndWaves, unknowns: Array) -> float:
+    def outflow(self, waves: EndWaves, matrix: Sparse, unknowns: Array) -> float:
         """Im(xᴴf) of the forces f with which the stretch's DOFs act on dampers and on the leads."""
         down, across = self._entries
         losses = {kind: self._values[kind] for kind in dissipative(self._values)}
@@ -189,5 +189,5 @@ class Strip:
         lost = (unknowns[down].conj() * values * unknowns[across] * within).sum()
         outside = unknowns.copy()
         outside[self.own] = 0
-        passed = np.vdot(unknowns[self.own], (self.system(waves)[0] @ outside)[self.own])
+        passed = np.vdot(unknowns[self.own], (matrix @ outside)[self.own])
         return float((lost + passed).imag)

@@ -177,7 +177,7 @@ class Loading:
                 beyond.counted_rows(assembly),
             )
         if beyond is not None and self.absorbed:
-            depths = beyond.depths(assembly.cells[assembly.rows // self.piece.lattice.size])
+            depths = beyond.depths(assembly.row_cells)
             dampers = margin_damping(terms.mass, depths, self.depth)
             dampers *= margin_rate(self.absorbed, self.depth)
             terms = replace(terms, damping=terms.damping + dampers)

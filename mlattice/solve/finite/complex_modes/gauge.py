@@ -75,7 +75,7 @@ class Gauge:
     def tilted(self, axis: int, nepers: float) -> "Gauge":
         """With so much more growth from one side of the piece to the other."""
         assembly, piece = self.assembly, self.assembly.piece
-        along = assembly.cells[assembly.rows // piece.lattice.size, axis] / piece.cells[axis]
+        along = assembly.row_cells[:, axis] / piece.cells[axis]
         return Gauge(assembly, self.logs + nepers * along)
 
     def conservative(self) -> Assembly | None:

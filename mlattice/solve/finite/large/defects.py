@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 
 from mlattice.model.assembly import Assembly
-from mlattice.model.piece import Piece
+from mlattice.model.piece import Piece, all_slots
 from mlattice.numerics.arrays import Array
 from mlattice.numerics.slicing import Window
 from mlattice.solve.bloch.gaps import ON_EDGE, Gaps
 from mlattice.solve.bloch.large.synthesis import SynthesisSpectrum
 from mlattice.solve.finite.defects import GapModes, Solver, find_defects
 from mlattice.solve.finite.full import assembled
-from mlattice.solve.finite.large.piece import ReducedPiece, all_slots, sample_of, seeded_for
+from mlattice.solve.finite.large.piece import ReducedPiece, sample_of, seeded_for
 from mlattice.solve.finite.shapes import Mode
 from mlattice.solve.synthesis.basis import Basis
 from mlattice.solve.synthesis.residuals import Motions, Residuals, grown_until_accurate

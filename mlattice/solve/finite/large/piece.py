@@ -13,7 +13,7 @@ from scipy import sparse
 
 from mlattice.errors import InputError, Problem
 from mlattice.model.lattice import Lattice, Tag
-from mlattice.model.piece import Piece, grid, merge_spans, span_members
+from mlattice.model.piece import Piece, merge_spans, span_members
 from mlattice.model.sampling import spread_dofs
 from mlattice.model.terms import CONSERVATIVE, TERMS, Kind
 from mlattice.numerics.arrays import Array, real_if_exact, real_times
@@ -177,11 +177,6 @@ class ReducedPiece:
         """The DOFs that stay whole, and those of nodes that are spread evenly over the cell."""
         whole = [face.dofs for face in self.basis.cell.faces if face.whole]
         return np.unique(np.concatenate([spread_dofs(self.whole.lattice, DRAWN_DOFS), *whole]))
-
-
-def all_slots(piece: Piece) -> Array:
-    """Every slot's indices, as rows. In an excerpt they are its own."""
-    return grid([range(count) for count in piece.slots])
 
 
 def sample_of(piece: Piece, cells: Sequence[int]) -> Piece:

@@ -6,12 +6,12 @@ import numpy as np
 
 from mlattice.model.continued import continued
 from mlattice.model.lattice import Lattice
-from mlattice.model.piece import Piece
+from mlattice.model.piece import Piece, all_slots
 from mlattice.numerics.arrays import Array
 from mlattice.solve.effective.large import clamped_basis
 from mlattice.solve.finite.drive import Drive, Point
 from mlattice.solve.finite.forced import free_row
-from mlattice.solve.finite.large.piece import ReducedPiece, all_slots, sample_of, seeded_for
+from mlattice.solve.finite.large.piece import ReducedPiece, sample_of, seeded_for
 from mlattice.solve.finite.response import DB_PER_NEPER, Responder
 from mlattice.solve.synthesis.basis import Basis
 from mlattice.solve.synthesis.curves import fitted_to_curve
